@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	goredis "github.com/redis/go-redis/v9"
+	redigo "github.com/gomodule/redigo/redis"
 
 	"github.com/signet/signet/internal/denylist"
 	"github.com/signet/signet/internal/redisfeed"
@@ -23,7 +23,8 @@ const (
 // goroutine, so an older reading never overwrites a newer one.
 type follower struct {
 	Options
-	client  *goredis.Client
+	server  *redisfeed.Server
+	conn    redigo.Conn
 	changes *subscription
 	copy    *localCopy
 
@@ -35,11 +36,18 @@ type follower struct {
 }
 
 // follow serves one connection, and returns why it ended.
-func (f *follower) follow(ctx context.Context, working func()) error {
+func (f *follower) follow(ctx context.Context, working func()) (err error) {
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
 	// Subscribe before the scan, or a change between the two would be missed.
-	f.changes = subscribe(ctx, f.client)
-	defer f.changes.close()
-	err := f.rescan(ctx)
+	if f.changes, err = subscribe(ctx, f.server); err != nil {
+		return err
+	}
+	if f.conn, err = f.server.Dial(ctx); err != nil {
+		return err
+	}
+
+	err = f.rescan(ctx)
 	rescan, beat := time.NewTimer(f.rescanPause()), time.NewTicker(heartbeat)
 	for err == nil {
 		working()
@@ -48,7 +56,7 @@ func (f *follower) follow(ctx context.Context, working func()) error {
 			err = ctx.Err()
 		case err = <-f.changes.failed:
 		case key := <-f.changes.keys:
-			err = f.reload(ctx, key)
+			err = f.reload(key)
 		case <-beat.C:
 			err = f.beat(ctx)
 		case <-rescan.C:
@@ -60,11 +68,11 @@ func (f *follower) follow(ctx context.Context, working func()) error {
 }
 
 // reload reads the given keys, and any others that are known to have changed.
-func (f *follower) reload(ctx context.Context, keys ...string) error {
+func (f *follower) reload(keys ...string) error {
 	for range len(f.changes.keys) {
 		keys = append(keys, <-f.changes.keys)
 	}
-	records, err := redisfeed.Load(ctx, f.client, keys)
+	records, err := redisfeed.Load(f.conn, keys)
 	f.copy.apply(records, time.Now())
 	return err
 }
@@ -77,12 +85,14 @@ func (f *follower) rescan(ctx context.Context) (err error) {
 	}
 	f.checkNotifications(ctx) // second, or a wrong password would read as CONFIG refused
 	f.copy.scan = new(denylist.List)
-	err = redisfeed.Scan(ctx, f.client, func(records []redisfeed.Record) error {
+	err = redisfeed.Scan(f.conn, func(records []redisfeed.Record) error {
 		f.copy.apply(records, time.Now())
-		return f.reload(ctx) // a long scan must not delay a new revocation
+		return f.reload() // a long scan must not delay a new revocation
 	})
-	after, errAfter := f.readFilled(ctx)
-	err = cmp.Or(err, errAfter)
+	var after string
+	if err == nil {
+		after, err = f.readFilled(ctx)
+	}
 	f.whole = err == nil && (!f.AwaitIssuer || after != "" && after == f.filled)
 	f.copy.endScan(f.whole, time.Now())
 	if f.whole {
@@ -106,12 +116,12 @@ func (f *follower) beat(ctx context.Context) error {
 		return nil
 	}
 	f.copy.list.Confirm(time.Now())
-	return f.changes.ping(ctx)
+	return f.changes.ping()
 }
 
 func (f *follower) readFilled(ctx context.Context) (string, error) {
-	filled, err := f.client.Get(ctx, redisfeed.FilledKey).Result()
-	if err != nil && !errors.Is(err, goredis.Nil) {
+	filled, err := redigo.String(f.conn.Do("GET", redisfeed.FilledKey))
+	if err != nil && !errors.Is(err, redigo.ErrNil) {
 		return "", err
 	}
 	f.AwaitIssuer = f.AwaitIssuer || filled != ""
@@ -126,8 +136,8 @@ func (f *follower) readFilled(ctx context.Context) (string, error) {
 // checkNotifications assumes the worst of a server that does not allow CONFIG.
 func (f *follower) checkNotifications(ctx context.Context) {
 	const setting = "notify-keyspace-events"
-	config, err := f.client.ConfigGet(ctx, setting).Result()
-	if _, refused := errors.AsType[goredis.Error](err); err != nil && !refused {
+	config, err := redigo.StringMap(f.conn.Do("CONFIG", "GET", setting))
+	if err != nil && !redisfeed.Refused(err) {
 		return // the next command reports the outage
 	}
 	has := func(flags string) bool { return strings.ContainsAny(config[setting], flags) }

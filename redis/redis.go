@@ -19,8 +19,6 @@ import (
 	"log/slog"
 	"time"
 
-	goredis "github.com/redis/go-redis/v9"
-
 	"github.com/signet/signet/internal/denylist"
 	"github.com/signet/signet/internal/redisfeed"
 	"github.com/signet/signet/internal/retry"
@@ -43,31 +41,26 @@ type Options struct {
 
 // Source is a signet.RevocationSource.
 type Source struct {
-	client  *goredis.Options
+	server  *redisfeed.Server
 	options Options
 }
 
 // New checks a redis://, rediss:// or unix:// URL. It does not connect.
 func New(url string, options Options) (*Source, error) {
-	client, err := redisfeed.ParseURL(url)
+	server, err := redisfeed.ParseURL(url)
 	if err != nil {
 		return nil, err
 	}
 	if options.Rescan < 0 {
 		return nil, errors.New("the pause between rescans of Redis is negative")
 	}
-	options.Logger = cmp.Or(options.Logger, slog.Default()).With("redis", client.Addr)
-	return &Source{client: client, options: options}, nil
+	options.Logger = cmp.Or(options.Logger, slog.Default()).With("redis", server.Addr)
+	return &Source{server: server, options: options}, nil
 }
 
 // Follow is for the verifier to call. A Redis that is down is not an error.
 func (s *Source) Follow(ctx context.Context) (*denylist.List, error) {
-	f := &follower{Options: s.options, copy: newCopy(s.options.Rescan)}
-	retry.Start(ctx, f.Logger, "the list of revocations in Redis", func(working func()) error {
-		options := *s.client
-		f.client = goredis.NewClient(&options)
-		defer f.client.Close()
-		return f.follow(ctx, working)
-	})
+	f := &follower{Options: s.options, server: s.server, copy: newCopy(s.options.Rescan)}
+	retry.Start(ctx, f.Logger, "the list of revocations in Redis", func(working func()) error { return f.follow(ctx, working) })
 	return f.copy.list, nil
 }

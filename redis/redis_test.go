@@ -10,8 +10,6 @@ import (
 	"testing"
 	"time"
 
-	goredis "github.com/redis/go-redis/v9"
-
 	"github.com/signet/signet"
 	"github.com/signet/signet/internal/denylist"
 	"github.com/signet/signet/internal/redisfeed"
@@ -49,11 +47,13 @@ func (r *rig) check(err error) {
 
 func (r *rig) do(command ...any) any {
 	r.t.Helper()
-	options, err := goredis.ParseURL(r.URL)
+	server, err := redisfeed.ParseURL(r.URL)
 	r.check(err)
-	client := goredis.NewClient(options)
-	defer client.Close()
-	reply, err := client.Do(r.t.Context(), command...).Result()
+	ctx, hangUp := context.WithCancel(r.t.Context())
+	defer hangUp()
+	conn, err := server.Dial(ctx)
+	r.check(err)
+	reply, err := conn.Do(command[0].(string), command[1:]...)
 	r.check(err)
 	return reply
 }

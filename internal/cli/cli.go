@@ -19,7 +19,6 @@ import (
 	"github.com/signet/signet/internal/config"
 	"github.com/signet/signet/internal/daemon"
 	"github.com/signet/signet/internal/issuer"
-	"github.com/signet/signet/internal/redisfeed"
 	"github.com/signet/signet/internal/text"
 	"github.com/signet/signet/internal/trust"
 )
@@ -143,6 +142,5 @@ func (a *app) environment(ctx context.Context) (issuer.Environment, error) {
 
 func (a *app) newEnvironment(ctx context.Context, cfg *config.Config, level slog.Level) issuer.Environment {
 	log := daemon.NewLogger(a.stderr, level)
-	redisfeed.LogTo(log)
 	return issuer.Environment{Config: cfg, Log: log, Stdout: a.stdout, Resolver: trust.New(ctx, cfg, log)}
 }

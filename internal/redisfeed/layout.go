@@ -3,17 +3,14 @@
 package redisfeed
 
 import (
-	"context"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"log/slog"
-	"net/url"
 	"strings"
 	"time"
 
-	"github.com/redis/go-redis/v9"
-	"github.com/redis/go-redis/v9/maintnotifications"
+	"github.com/gomodule/redigo/redis"
 
 	"github.com/signet/signet/internal/denylist"
 )
@@ -83,81 +80,49 @@ type Record struct {
 
 // Load reads keys in one round trip, and passes over those of no known kind.
 // That a key exists is what revokes: its value may be anything, of any type.
-func Load(ctx context.Context, client *redis.Client, keys []string) ([]Record, error) {
-	var records []Record
-	var values []*redis.StringCmd
-	var lives []*redis.DurationCmd
-	pipe := client.Pipeline()
+// After an error, conn is out of step and of no further use.
+func Load(conn redis.Conn, keys []string) (records []Record, err error) {
 	for _, key := range keys {
 		if e, known := entryAt(key); known {
 			records = append(records, Record{Key: key, Entry: e})
-			values, lives = append(values, pipe.Get(ctx, key)), append(lives, pipe.PTTL(ctx, key))
+			err = cmp.Or(err, conn.Send("GET", key), conn.Send("PTTL", key))
 		}
 	}
-	if _, err := pipe.Exec(ctx); failed(err) {
+	if err := cmp.Or(err, conn.Flush()); err != nil {
 		return nil, err
 	}
 	for i := range records {
-		if err := errors.Join(lives[i].Err(), values[i].Err()); lives[i].Err() != nil || failed(values[i].Err()) {
+		r := &records[i]
+		if r.value, err = redis.String(conn.Receive()); err != nil && !errors.Is(err, redis.ErrNil) && !RefusedAs(err, "WRONGTYPE") {
+			return nil, err
+		}
+		life, err := redis.Int64(conn.Receive())
+		if err != nil {
 			return nil, err
 		}
 		const absent = -2 // PTTL's answer
-		r := &records[i]
-		r.value, r.TTL, r.Exists = values[i].Val(), lives[i].Val(), lives[i].Val() != absent
-		r.Entry.Before = statedBefore(r.value)
+		r.TTL, r.Exists, r.Entry.Before = time.Duration(life)*time.Millisecond, life != absent, statedBefore(r.value)
 	}
 	return records, nil
 }
 
-// failed reports whether err is worse than a key that is absent or not a string.
-func failed(err error) bool {
-	return err != nil && !errors.Is(err, redis.Nil) && !redis.HasErrorPrefix(err, "WRONGTYPE")
-}
-
 // Scan calls visit with every revocation's record, a page at a time.
-func Scan(ctx context.Context, client *redis.Client, visit func([]Record) error) error {
-	for cursor := uint64(0); ; {
-		keys, next, err := client.Scan(ctx, cursor, Pattern, scanPage).Result()
+func Scan(conn redis.Conn, visit func([]Record) error) error {
+	for cursor := "0"; ; {
+		var keys []string
+		reply, err := redis.Values(conn.Do("SCAN", cursor, "MATCH", Pattern, "COUNT", scanPage))
+		if err == nil {
+			_, err = redis.Scan(reply, &cursor, &keys)
+		}
 		if err != nil {
 			return err
 		}
-		records, err := Load(ctx, client, keys)
+		records, err := Load(conn, keys)
 		if err != nil {
 			return err
 		}
-		if err := visit(records); err != nil || next == 0 {
+		if err := visit(records); err != nil || cursor == "0" {
 			return err
 		}
-		cursor = next
 	}
-}
-
-// ParseURL returns the options of a client that fails fast and never retries:
-// its callers must notice a lost connection. No error shows the password.
-func ParseURL(address string) (*redis.Options, error) {
-	address = strings.TrimSpace(address)
-	const form = "redis://[[user]:password@]host[:port][/db], rediss://... or unix://..."
-	u, err := url.Parse(address)
-	if err != nil || !strings.Contains(address, "://") || strings.Contains(u.Path+u.RawQuery+u.Fragment, "@") {
-		return nil, errors.New("the Redis URL must look like " + form + "; percent-encode any of / ? # % in the password")
-	}
-	options, err := redis.ParseURL(address)
-	if err != nil {
-		return nil, fmt.Errorf("the Redis URL must look like %s: %w", form, err)
-	}
-	options.MaxRetries, options.DialerRetries = -1, 1
-	options.Protocol, options.DisableIdentity = 2, true // what every server and proxy speaks
-	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
-	return options, nil
-}
-
-// LogTo sends the Redis client's own lines, which would otherwise go to standard
-// error as plain text, to log at debug level. It affects the whole process, so
-// only a main program calls it.
-func LogTo(log *slog.Logger) { redis.SetLogger(clientLog{log}) }
-
-type clientLog struct{ log *slog.Logger }
-
-func (c clientLog) Printf(ctx context.Context, format string, args ...any) {
-	c.log.DebugContext(ctx, "the Redis client reports", "text", fmt.Sprintf(format, args...))
 }

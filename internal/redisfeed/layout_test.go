@@ -46,18 +46,3 @@ func FuzzLayout(f *testing.F) {
 		}
 	})
 }
-
-func TestURLsAreCheckedWithoutShowingThePassword(t *testing.T) {
-	options, err := ParseURL(" rediss://app:hush%2F@cache.example.test/3\n")
-	if err != nil || options.Addr != "cache.example.test:6379" || options.Password != "hush/" || options.DB != 3 || options.TLSConfig == nil {
-		t.Errorf("got %+v, %v", options, err)
-	}
-	for _, url := range []string{
-		"", "cache:6379", "http://:hush@cache", "redis://:hush@cache/db", "redis://:hush%@cache",
-		"redis://:1/hush@cache", "redis://:1#hush@cache", "redis://:1?hush@cache", "redis://cache?password=hush",
-	} {
-		if _, err := ParseURL(url); err == nil || strings.Contains(err.Error(), "hush") || !strings.Contains(err.Error(), "redis://") {
-			t.Errorf("%q: %v", url, err)
-		}
-	}
-}

@@ -7,8 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/redis/go-redis/v9"
-
 	"github.com/signet/signet/internal/denylist"
 	"github.com/signet/signet/internal/retry"
 )
@@ -22,7 +20,7 @@ type Stream func(ctx context.Context, cursor string, sink denylist.Sink) error
 // Publisher copies the issuer's revocations into Redis. Every replica may run
 // one: they write the same keys, and a write that changes nothing is skipped.
 type Publisher struct {
-	options     *redis.Options
+	server      *Server
 	stream      Stream
 	log         *slog.Logger
 	repairEvery time.Duration
@@ -30,11 +28,11 @@ type Publisher struct {
 
 // NewPublisher checks the URL, but does not connect.
 func NewPublisher(url string, stream Stream, log *slog.Logger) (*Publisher, error) {
-	options, err := ParseURL(url)
+	server, err := ParseURL(url)
 	if err != nil {
 		return nil, err
 	}
-	return &Publisher{options: options, stream: stream, log: log.With("redis", options.Addr), repairEvery: repairEvery}, nil
+	return &Publisher{server: server, stream: stream, log: log.With("redis", server.Addr), repairEvery: repairEvery}, nil
 }
 
 // Run publishes until ctx ends. After any failure it starts again from a snapshot.
@@ -71,8 +69,11 @@ func (p *Publisher) repair(ctx context.Context) {
 }
 
 func (p *Publisher) publish(ctx context.Context, synced func() error) error {
-	options := *p.options
-	client := redis.NewClient(&options)
-	defer client.Close()
-	return p.stream(ctx, "", newWriter(ctx, client, synced))
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
+	conn, err := p.server.Dial(ctx)
+	if err != nil {
+		return err
+	}
+	return p.stream(ctx, "", newWriter(conn, synced))
 }

@@ -1,14 +1,13 @@
 package redisfeed
 
 import (
-	"context"
 	"crypto/rand"
 	"errors"
 	"maps"
 	"strings"
 	"time"
 
-	"github.com/redis/go-redis/v9"
+	"github.com/gomodule/redigo/redis"
 
 	"github.com/signet/signet/internal/denylist"
 )
@@ -27,8 +26,7 @@ var errLostData = errors.New("it has lost data since the last write, and is bein
 // lift: a key is deleted only at a sync, when this replica knows that no other
 // has revoked the same thing again.
 type writer struct {
-	ctx    context.Context //nolint:containedctx // The methods of a Sink take none.
-	client *redis.Client
+	conn   redis.Conn
 	synced func() error
 
 	// The witness is a key that counts this writer's steps. If Redis has another
@@ -42,9 +40,9 @@ type writer struct {
 	snapshot map[string]bool   // the keys of the snapshot being received, if there is one
 }
 
-func newWriter(ctx context.Context, client *redis.Client, synced func() error) *writer {
+func newWriter(conn redis.Conn, synced func() error) *writer {
 	return &writer{
-		ctx: ctx, client: client, synced: synced, witness: "signet:revocations:witness:" + rand.Text(),
+		conn: conn, synced: synced, witness: "signet:revocations:witness:" + rand.Text(),
 		pending: map[string]write{}, shadowed: map[string]write{}, doomed: map[string]string{},
 	}
 }
@@ -120,7 +118,7 @@ func (w *writer) Sync(string) error {
 
 // ARGV holds our mark, then a value and a life in milliseconds (0 for ever) for
 // each key. The reply lists the keys that belong to other programs.
-var setScript = redis.NewScript(`
+var setScript = redis.NewScript(-1, `
 local foreign = {}
 for i, key in ipairs(KEYS) do
   local held, value, life = redis.pcall('GET', key), ARGV[2*i], ARGV[2*i+1]
@@ -150,7 +148,7 @@ func (w *writer) flush() error {
 	if keys == nil {
 		return nil
 	}
-	foreign, err := setScript.Run(w.ctx, w.client, keys, args...).StringSlice()
+	foreign, err := redis.Strings(w.run(setScript, keys, args))
 	for _, key := range foreign {
 		w.shadowed[key] = w.pending[key]
 	}
@@ -158,7 +156,7 @@ func (w *writer) flush() error {
 }
 
 // ARGV holds, for each key, what its value must start with.
-var deleteScript = redis.NewScript(`
+var deleteScript = redis.NewScript(-1, `
 for i, key in ipairs(KEYS) do
   local held = redis.pcall('GET', key)
   if type(held) == 'string' and held:sub(1, #ARGV[i]) == ARGV[i] then redis.call('DEL', key) end
@@ -175,7 +173,13 @@ func (w *writer) deleteDoomed() error {
 	for key, start := range w.doomed {
 		keys, starts = append(keys, key), append(starts, start)
 	}
-	return deleteScript.Run(w.ctx, w.client, keys, starts...).Err()
+	_, err := w.run(deleteScript, keys, starts)
+	return err
+}
+
+// run runs a script that takes any number of keys.
+func (w *writer) run(script *redis.Script, keys []string, args []any) (any, error) {
+	return script.Do(w.conn, redis.Args{len(keys)}.AddFlat(keys).Add(args...)...)
 }
 
 // doomStrays finds our keys that a snapshot lacks. Each was either lifted while
@@ -186,7 +190,7 @@ func (w *writer) doomStrays() error {
 		return nil
 	}
 	defer func() { w.snapshot = nil }()
-	return Scan(w.ctx, w.client, func(records []Record) error {
+	return Scan(w.conn, func(records []Record) error {
 		for _, r := range records {
 			if strings.HasPrefix(r.value, ours) && !w.snapshot[r.Key] {
 				w.doomed[r.Key] = r.value
@@ -198,7 +202,7 @@ func (w *writer) doomStrays() error {
 
 // KEYS are the witness and FilledKey. ARGV holds the expected count, the lives of
 // the two keys in milliseconds, and a fresh value for FilledKey, or nothing.
-var stepScript = redis.NewScript(`
+var stepScript = redis.NewScript(2, `
 if (redis.call('GET', KEYS[1]) or '0') ~= ARGV[1] then return 0 end
 redis.call('SET', KEYS[1], ARGV[1] + 1, 'PX', ARGV[2])
 if ARGV[4] ~= '' then redis.call('SET', KEYS[2], redis.call('GET', KEYS[2]) or ARGV[4], 'PX', ARGV[3]) end
@@ -211,8 +215,7 @@ func (w *writer) step(vouch bool) error {
 	if vouch {
 		fresh = rand.Text()
 	}
-	intact, err := stepScript.Run(w.ctx, w.client, []string{w.witness, FilledKey},
-		w.steps, witnessFor.Milliseconds(), filledFor.Milliseconds(), fresh).Bool()
+	intact, err := redis.Bool(stepScript.Do(w.conn, w.witness, FilledKey, w.steps, witnessFor.Milliseconds(), filledFor.Milliseconds(), fresh))
 	if err == nil && !intact {
 		return errLostData
 	}

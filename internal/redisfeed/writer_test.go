@@ -3,6 +3,7 @@ package redisfeed
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"maps"
 	"slices"
@@ -11,26 +12,36 @@ import (
 	"testing"
 	"time"
 
-	"github.com/redis/go-redis/v9"
+	"github.com/gomodule/redigo/redis"
 
 	"github.com/signet/signet/internal/denylist"
 	"github.com/signet/signet/internal/testenv"
 )
 
 type server struct {
-	*redis.Client
-	t   *testing.T
-	url string
+	conn redis.Conn
+	t    *testing.T
+	url  string
 }
 
 func newServer(t *testing.T) *server {
-	url := testenv.Redis(t).URL
-	options, err := ParseURL(url)
-	s := &server{t: t, url: url}
+	s := &server{t: t, url: testenv.Redis(t).URL}
+	at, err := ParseURL(s.url)
 	s.ok(err)
-	s.Client = redis.NewClient(options)
-	t.Cleanup(func() { s.ok(s.Close()) })
+	s.conn, err = at.Dial(t.Context())
+	s.ok(err)
 	return s
+}
+
+// do returns a reply as text.
+func (s *server) do(command string, args ...any) string {
+	s.t.Helper()
+	reply, err := s.conn.Do(command, args...)
+	s.ok(err)
+	if text, ok := reply.([]byte); ok {
+		return string(text)
+	}
+	return fmt.Sprint(reply)
 }
 
 func (s *server) ok(errs ...error) {
@@ -43,7 +54,7 @@ func (s *server) ok(errs ...error) {
 // replica returns a writer that has sent a snapshot of these entries.
 func (s *server) replica(entries ...denylist.Entry) *writer {
 	s.t.Helper()
-	w := newWriter(s.t.Context(), s.Client, func() error { return nil })
+	w := newWriter(s.conn, func() error { return nil })
 	s.ok(snapshot(w, entries...))
 	return w
 }
@@ -59,7 +70,7 @@ func snapshot(sink denylist.Sink, entries ...denylist.Entry) error {
 func (s *server) records() map[string]Record {
 	s.t.Helper()
 	all := map[string]Record{}
-	s.ok(Scan(s.t.Context(), s.Client, func(records []Record) error {
+	s.ok(Scan(s.conn, func(records []Record) error {
 		for _, r := range records {
 			all[r.Key] = r
 		}
@@ -108,16 +119,18 @@ func TestASnapshotLargerThanABatchOrAPageIsWhole(t *testing.T) {
 }
 
 func TestAnotherProgramsKeyIsNeitherOverwrittenNorLifted(t *testing.T) {
-	s, ctx := newServer(t), t.Context()
-	s.ok(s.Set(ctx, "revoked:user:ana", "fraud", 0).Err(), s.SAdd(ctx, "revoked:user:bo", "x").Err(), s.Set(ctx, "revoked:user:cy", 1, 0).Err())
+	s := newServer(t)
+	s.do("MSET", "revoked:user:ana", "fraud", "revoked:user:cy", 1)
+	s.do("SADD", "revoked:user:bo", "x")
 	w := s.replica(user("ana"), user("bo"))
 	s.ok(w.Lift(denylist.User, "ana"), w.Sync(""), w.Sync(""))
 	s.wantKeys("revoked:user:ana", "revoked:user:bo", "revoked:user:cy")
-	if got := s.Get(ctx, "revoked:user:ana").Val(); got != "fraud" {
+	if got := s.do("GET", "revoked:user:ana"); got != "fraud" {
 		t.Errorf("the value is now %q", got)
 	}
 
-	s.ok(s.Del(ctx, "revoked:user:ana", "revoked:user:bo").Err(), w.Sync(""))
+	s.do("DEL", "revoked:user:ana", "revoked:user:bo")
+	s.ok(w.Sync(""))
 	s.wantKeys("revoked:user:bo", "revoked:user:cy") // the issuer's own revocation takes its place
 }
 
@@ -133,8 +146,8 @@ func TestAStrayKeyGoesUnlessAFasterReplicaWroteIt(t *testing.T) {
 func TestAWriterDoesNotVouchForARedisThatLostData(t *testing.T) {
 	s := newServer(t)
 	w := s.replica(user("ana"))
-	s.ok(s.FlushAll(t.Context()).Err())
-	if err := w.Sync(""); !errors.Is(err, errLostData) || s.Exists(t.Context(), FilledKey).Val() != 0 {
+	s.do("FLUSHALL")
+	if err := w.Sync(""); !errors.Is(err, errLostData) || s.do("EXISTS", FilledKey) != "0" {
 		t.Errorf("Sync() = %v", err)
 	}
 }
@@ -154,8 +167,11 @@ func TestAKeyDeletedByHandIsRestored(t *testing.T) {
 	running.Go(func() { p.Run(t.Context()) })
 	t.Cleanup(running.Wait)
 	deadline := time.Now().Add(time.Minute)
-	for deleted := int64(0); deleted < 3; time.Sleep(5 * time.Millisecond) {
-		if deleted += s.Del(t.Context(), "revoked:user:ana").Val(); time.Now().After(deadline) {
+	for deleted := 0; deleted < 3; time.Sleep(5 * time.Millisecond) {
+		if s.do("DEL", "revoked:user:ana") == "1" {
+			deleted++
+		}
+		if time.Now().After(deadline) {
 			t.Fatalf("the key was written only %d times", deleted)
 		}
 	}

@@ -1,7 +1,6 @@
 package trust
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"net/http"
@@ -11,10 +10,10 @@ import (
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
+	redigo "github.com/gomodule/redigo/redis"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"github.com/prometheus/client_golang/prometheus/testutil"
-	goredis "github.com/redis/go-redis/v9"
 
 	"github.com/signet/signet"
 	"github.com/signet/signet/internal/config"
@@ -213,9 +212,12 @@ func TestAnEntryFollowsItsFeedOrElseTheLocalSource(t *testing.T) {
 
 func TestWithoutALocalSourceAnEntryFollowsRedis(t *testing.T) {
 	server := testenv.Redis(t)
-	client := goredis.NewClient(&goredis.Options{Addr: server.Addr})
-	defer client.Close()
-	if err := client.Set(context.Background(), "revoked:jwt:stolen", "1", time.Hour).Err(); err != nil {
+	conn, err := redigo.Dial("tcp", server.Addr)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Close()
+	if _, err := conn.Do("SETEX", "revoked:jwt:stolen", 3600, 1); err != nil {
 		t.Fatal(err)
 	}
 	r, _ := resolve(t, "redis_url: redis://"+server.Addr+"\ntrust: [{"+shared+"{env: S}}]", "S="+secret)
