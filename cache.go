@@ -104,6 +104,18 @@ func (c *cache) slotFor(hash uint64) *slot {
 	return chosen
 }
 
+// sweep forgets the proofs that are spent.
+func (c *cache) sweep(spent func(*proof) bool) {
+	for i := range c.buckets() {
+		for j := range cacheWays {
+			s := &c.buckets()[i][j]
+			if p := s.proof.Load(); p != nil && spent(p) {
+				c.swap(s, 0, nil)
+			}
+		}
+	}
+}
+
 func (c *cache) swap(s *slot, hash uint64, p *proof) {
 	s.hash.Store(hash)
 	c.bytes.Add(p.size() - s.proof.Swap(p).size())

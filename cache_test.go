@@ -14,6 +14,9 @@ func (v *Verifier) ForgetToken(token string) {
 	}
 }
 
+// Remembers reports whether the cache holds token.
+func (v *Verifier) Remembers(token string) bool { return v.cache.get(token) != nil }
+
 func TestTheCacheIsBoundedAndKeyedByTheWholeToken(t *testing.T) {
 	for _, size := range []int{100, 16000} {
 		c, padding := newCache(), strings.Repeat("x", size)

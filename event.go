@@ -29,7 +29,7 @@ const (
 	StaleRevocations EventKind = "stale_revocations"
 )
 
-// everyMinute keeps a warning that each request could raise from flooding the log.
+// everyMinute spaces out what each request could set off, such as a warning.
 type everyMinute struct{ next atomic.Int64 }
 
 func (m *everyMinute) due(now time.Time) bool {

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"pgregory.net/rapid"
@@ -71,6 +72,30 @@ func TestTheVerifierDecidesTheSameWithAndWithoutItsCache(t *testing.T) {
 				}
 			},
 		})
+	})
+}
+
+func TestTheCacheLetsGoOfExpiredTokensAndReplacedSecrets(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		shared := &heldSecret{held: secret, stored: secret}
+		v := must(signet.NewVerifier(t.Context(), signet.Config{Issuers: []signet.Issuer{sharing(shared)}}))
+		brief, lasting := hs256.token(claims{"exp": in(time.Minute)}), hs256.token(claims{"exp": in(time.Hour)})
+		later := func(token string) {
+			time.Sleep(2 * time.Minute)
+			must(v.Verify(t.Context(), token))
+			synctest.Wait()
+		}
+		must(v.Verify(t.Context(), brief))
+		if !v.Remembers(brief) {
+			t.Fatal("a good token is not remembered")
+		}
+		if later(lasting); v.Remembers(brief) || !v.Remembers(lasting) {
+			t.Errorf("remembers the expired token: %v; the good one: %v", v.Remembers(brief), v.Remembers(lasting))
+		}
+		shared.set(secret+"2", secret+"2", nil)
+		if later(signer{alg: "HS256", key: []byte(secret + "2")}.token(nil)); v.Remembers(lasting) {
+			t.Error("remembers a token of the old secret")
+		}
 	})
 }
 

@@ -16,7 +16,7 @@ import (
 	"github.com/signet/signet/internal/jws"
 )
 
-// startWait bounds how long NewVerifier and Ready wait for anything.
+// startWait bounds how long anything but a verification waits for a source.
 const startWait = 2 * time.Second
 
 // Verifier checks tokens against its trust entries. It is safe for concurrent
@@ -27,6 +27,7 @@ type Verifier struct {
 	byIssuer  map[string][]*entry
 	anyIssuer []*entry
 	cache     *cache
+	sweeps    everyMinute
 
 	hasRegistry bool
 }
@@ -49,6 +50,7 @@ func NewVerifier(ctx context.Context, config Config) (*Verifier, error) {
 		config.Observe = func(Event) {}
 	}
 	v := &Verifier{config: config, byIssuer: map[string][]*entry{}, cache: newCache()}
+	v.sweeps.due(config.Now()) // so the first is a minute away
 	for _, issuer := range config.Issuers {
 		e := newEntry(&v.config, issuer)
 		v.entries = append(v.entries, e)
@@ -138,7 +140,18 @@ func (v *Verifier) Verify(ctx context.Context, token string) (*Identity, error) 
 	if !remembered {
 		v.cache.put(token, p)
 	}
+	if v.sweeps.due(now) {
+		go v.sweep(now)
+	}
 	return id, nil
+}
+
+// sweep frees the memory of the tokens that have expired or must be proved again,
+// and with them that of the keys and secrets that have been replaced.
+func (v *Verifier) sweep(now time.Time) {
+	ctx, cancel := context.WithTimeout(context.Background(), startWait)
+	defer cancel()
+	v.cache.sweep(func(p *proof) bool { return p.entry.checkTimes(&p.facts, now) != nil || !p.keysUnchanged(ctx) })
 }
 
 // prove finds the first trust entry that accepts the token's signature and claims.

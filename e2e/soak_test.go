@@ -61,9 +61,8 @@ func TestSoak(t *testing.T) {
 		}
 	}
 	c.carryOn()
-	tokensEach := float64(c.verifications.Load()) / float64(len(c.verifiers))
-	replicaUsage.judge(t, "replica", tokensEach)
-	gatewayUsage.judge(t, "gateway", tokensEach)
+	replicaUsage.judge(t, "replica")
+	gatewayUsage.judge(t, "gateway")
 	awaitReady(replicas...)
 	c.finish()
 	t.Logf("%d kills, %d database restarts, %d key rotations", kills, restarts, strings.Count(keyEvents(t, spared), "retired"))
@@ -102,14 +101,13 @@ func judgeDelays(t *testing.T, sightings []sighting, disruptions []disruption) {
 type gauge struct {
 	label, metric string
 	unit, slack   float64
-	perToken      float64 // allowed for each token that enters the verifier's cache while that has room
 }
 
 var gauges = []gauge{
-	{"goroutines", "go_goroutines", 1, 10, 0},
-	{"open files", "process_open_fds", 1, 10, 0},
-	{"heap, MiB", "go_memstats_heap_alloc_bytes", 1 << 20, 4, 3 << 10},
-	{"resident, MiB", "process_resident_memory_bytes", 1 << 20, 16, 6 << 10},
+	{"goroutines", "go_goroutines", 1, 10},
+	{"open files", "process_open_fds", 1, 10},
+	{"heap, MiB", "go_memstats_heap_alloc_bytes", 1 << 20, 4},
+	{"resident, MiB", "process_resident_memory_bytes", 1 << 20, 16},
 }
 
 // A usage is the readings of one process's gauges, by metric.
@@ -140,11 +138,8 @@ func watchUsage(t *testing.T, p *rig.Process) *usage {
 	return u
 }
 
-// judge takes the number of distinct tokens that the process has verified.
-func (u *usage) judge(t *testing.T, name string, tokens float64) {
+func (u *usage) judge(t *testing.T, name string) {
 	t.Helper()
-	const cacheSize = 16384
-	cached := min(tokens*3/4, cacheSize) - min(tokens/4, cacheSize) // between the two quarters; none in a long run
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	for _, g := range gauges {
@@ -158,7 +153,7 @@ func (u *usage) judge(t *testing.T, name string, tokens float64) {
 			floors[i] = slices.Min(all[i*len(all)/4 : (i+1)*len(all)/4])
 		}
 		t.Logf("%s %s: floor by quarter %.0f, peak %.0f", name, g.label, floors, slices.Max(all))
-		if floors[3] > floors[1]*1.25+g.slack+cached*g.perToken/g.unit {
+		if floors[3] > floors[1]*1.25+g.slack {
 			t.Errorf("the %s's %s grows", name, g.metric)
 		}
 	}
