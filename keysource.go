@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"os"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -43,7 +42,7 @@ func (e *entry) keySources() []keySource {
 	case e.KeySet != nil:
 		return []keySource{&askedKeys{name: "the key set", from: secretFunc(e.KeySet), parse: parseJWKS, log: e.log}}
 	case e.JWKSFile != "":
-		read := func(context.Context) ([]byte, error) { return os.ReadFile(e.JWKSFile) }
+		read := func(context.Context) ([]byte, error) { return jwk.ReadFile(e.JWKSFile) }
 		return []keySource{newPolledKeys(e, e.JWKSFile, min(e.CacheTTL, filePollTime), read, parsePublicKeys)}
 	case len(e.JWKSURLs) == 0:
 		return []keySource{e.wellKnownKeys()}

@@ -5,10 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"os"
 	"slices"
 	"strings"
 
+	"github.com/signet/signet/internal/jwk"
 	"github.com/signet/signet/internal/jws"
 )
 
@@ -98,7 +98,7 @@ func (is Issuer) readLocalKeys() error {
 	if is.JWKSFile == "" {
 		return nil
 	}
-	data, err := os.ReadFile(is.JWKSFile)
+	data, err := jwk.ReadFile(is.JWKSFile)
 	if err != nil {
 		return fmt.Errorf("jwks_file: %w", err)
 	}

@@ -2,8 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"io"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -11,8 +9,6 @@ import (
 
 	"github.com/signet/signet/internal/textfile"
 )
-
-const maxInput = 1 << 20
 
 // namedArgs wants one argument for each word after the name in a command's Use.
 // It repeats none, as one may be a token.
@@ -28,19 +24,10 @@ func namedArgs(cmd *cobra.Command, args []string) error {
 
 // read returns the text of a small file, or of standard input for "-".
 func (a *app) read(name string) ([]byte, error) {
-	f := a.stdin
-	if name != "-" {
-		var err error
-		if f, err = os.Open(name); err != nil {
-			return nil, err
-		}
-		defer f.Close()
+	if name == "-" {
+		return textfile.ReadOpen(a.stdin, 1)
 	}
-	data, err := io.ReadAll(io.LimitReader(f, maxInput+1))
-	if len(data) > maxInput {
-		return nil, fmt.Errorf("%s is larger than the limit of 1 MiB", f.Name())
-	}
-	return data, err
+	return textfile.Read(name, 1)
 }
 
 // readPassword takes one line from standard input, unseen if that is a terminal.

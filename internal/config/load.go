@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"reflect"
 	"regexp"
 	"strings"
@@ -18,7 +17,7 @@ import (
 
 const (
 	defaultFile = "signet.yaml"
-	maxFileSize = 4 << 20
+	maxFileMiB  = 4
 )
 
 // Load reads the file at path, then the SIGNET_ overrides in environ, which has
@@ -32,7 +31,7 @@ func Load(path string, environ []string) (*Config, error) {
 	if optional {
 		path = defaultFile
 	}
-	data, err := readFile(path)
+	data, err := textfile.Read(path, maxFileMiB)
 	if err != nil && (!optional || !errors.Is(err, fs.ErrNotExist)) {
 		return nil, fmt.Errorf("cannot read the configuration: %w", err)
 	}
@@ -53,20 +52,6 @@ func parse(name string, data []byte, environ []string) (*Config, error) {
 	d.findMistypedVariables(c)
 	c.derive()
 	return c, errors.Join(d.problems...)
-}
-
-// readFile reads pipes too, and stops short of filling memory from a device.
-func readFile(path string) ([]byte, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
-	if len(data) > maxFileSize {
-		return nil, fmt.Errorf("%s is larger than 4 MiB", path)
-	}
-	return data, err
 }
 
 // Text copied from a web page often has no-break spaces in what comes before a

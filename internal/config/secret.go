@@ -97,7 +97,7 @@ func (c *Config) ReadRawSecret(s Secret) (value []byte, err error) {
 		}
 		value = []byte(text)
 	case s.File != "":
-		if value, err = readFile(s.File); err != nil {
+		if value, err = textfile.Read(s.File, maxFileMiB); err != nil {
 			return nil, err
 		}
 	default:

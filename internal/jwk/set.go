@@ -14,6 +14,9 @@ import (
 
 var errSetSize = errors.New("the key set is larger than the limit of 1 MiB")
 
+// ReadFile returns a file of keys, unless it is past the limit of a key set.
+func ReadFile(path string) ([]byte, error) { return textfile.Read(path, maxSetBytes>>20) }
+
 // ParseSet reads a JWK set, a bare list of keys, a single key, or an object that
 // maps each kid to a PEM certificate. A key that cannot verify signatures costs
 // the others nothing (RFC 7517 section 5): skipped says why it was left out.

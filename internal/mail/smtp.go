@@ -11,7 +11,6 @@ import (
 	netmail "net/mail"
 	"net/netip"
 	"net/url"
-	"os"
 	"strconv"
 	"strings"
 
@@ -98,25 +97,9 @@ func (s *SMTP) readFrom(typed string) (err error) {
 	return nil
 }
 
-func (s *SMTP) readRoots(file string) error {
-	if file == "" {
-		return nil
-	}
-	data, err := os.ReadFile(file)
-	if err != nil {
+func (s *SMTP) readRoots(file string) (err error) {
+	if s.roots, err = textfile.Certificates(file); err != nil {
 		return fmt.Errorf("mail.ca_file: %w", err)
-	}
-	s.roots = x509.NewCertPool()
-	if der, err := x509.ParseCertificate(data); err == nil { // as Windows exports one
-		s.roots.AddCert(der)
-		return nil
-	}
-	lines := strings.FieldsFunc(string(textfile.Decode(data)), func(r rune) bool { return r == '\n' || r == '\r' })
-	for i := range lines {
-		lines[i] = strings.TrimSpace(lines[i])
-	}
-	if !s.roots.AppendCertsFromPEM([]byte(strings.Join(lines, "\n"))) {
-		return fmt.Errorf("mail.ca_file: %s holds no certificate; it needs a block that starts with -----BEGIN CERTIFICATE-----", file)
 	}
 	return nil
 }

@@ -6,7 +6,6 @@ import (
 	"crypto"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"slices"
@@ -19,9 +18,8 @@ import (
 )
 
 const (
-	filePoll    = 500 * time.Millisecond
-	maxFileSize = 1 << 20
-	maxKeyID    = 256 // bytes; with maxKeys, it keeps the served set under a verifier's 1 MiB
+	filePoll = 500 * time.Millisecond
+	maxKeyID = 256 // bytes; with maxKeys, it keeps the served set under a verifier's 1 MiB
 )
 
 // A source is one place that keys come from. One goroutine at a time reads it.
@@ -186,10 +184,5 @@ func readFile(cfg config.Mirror) ([]byte, error) {
 	case !info.Mode().IsRegular(): // opening a pipe would block
 		return nil, errors.New("it is not a plain file; a container's mount makes a folder when its source is missing")
 	}
-	f, err := os.Open(cfg.File)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	return io.ReadAll(io.LimitReader(f, maxFileSize+1)) // one byte more, for the parser to refuse
+	return jwk.ReadFile(cfg.File)
 }

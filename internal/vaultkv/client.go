@@ -5,7 +5,6 @@ package vaultkv
 import (
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -13,7 +12,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"os"
 	"strings"
 	"time"
 
@@ -96,9 +94,9 @@ func (c *Client) probe(ctx context.Context) error {
 // newAPI makes an official client that takes nothing from VAULT_* variables:
 // one left in a shell must not change the server, the identity or the TLS checks.
 func newAPI(cfg Config) (*api.Client, error) {
-	roots, err := readRoots(cfg.CAFile)
+	roots, err := textfile.Certificates(cfg.CAFile)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("vault: read the CA file: %w", err)
 	}
 	official, err := api.NewClient(&api.Config{
 		Address: strings.TrimRight(cfg.Address, "/"),
@@ -125,22 +123,6 @@ func newAPI(cfg Config) (*api.Client, error) {
 		official.SetNamespace(cfg.Namespace)
 	}
 	return official, nil
-}
-
-// readRoots returns nil, which means the system's roots, if there is no file.
-func readRoots(file string) (*x509.CertPool, error) {
-	if file == "" {
-		return nil, nil //nolint:nilnil // as tls.Config takes it
-	}
-	data, err := os.ReadFile(file)
-	if err != nil {
-		return nil, fmt.Errorf("vault: read the CA file: %w", err)
-	}
-	roots := x509.NewCertPool()
-	if !roots.AppendCertsFromPEM(textfile.Decode(data)) {
-		return nil, fmt.Errorf("vault: the CA file %s holds no PEM certificate", file)
-	}
-	return roots, nil
 }
 
 // reply is the envelope of every answer.

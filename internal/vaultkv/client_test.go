@@ -125,7 +125,7 @@ func TestOpenSaysWhyItFailed(t *testing.T) {
 		"wrong, spent or expired":      func(c *Config) { c.CredentialsFile = write(t, "creds", `{"role_id":"a","secret_id":"hunter2"}`) },
 		"wrong, expired or revoked":    func(c *Config) { c.Token = fixedToken("hunter2") },
 		"the token is empty":           func(c *Config) { c.Token = fixedToken("\n") },
-		"holds no PEM certificate":     func(c *Config) { c.CAFile = write(t, "ca", "hunter2") },
+		"holds no certificate":         func(c *Config) { c.CAFile = write(t, "ca", "hunter2") },
 	} {
 		cfg := good
 		change(&cfg)

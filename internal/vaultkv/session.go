@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"os"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -207,7 +206,7 @@ func (s *session) hold(token string, seconds int64, renewable bool) {
 }
 
 func readCredentials(file string) (credentials, error) {
-	data, err := os.ReadFile(file)
+	data, err := textfile.Read(file, 1)
 	if err != nil {
 		return credentials{}, fmt.Errorf("read the AppRole credentials (or configure a token instead): %w", err)
 	}
