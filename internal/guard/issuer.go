@@ -10,14 +10,12 @@ import (
 
 	"github.com/signet/signet/internal/mail"
 	"github.com/signet/signet/internal/mirror"
+	"github.com/signet/signet/internal/password"
 	"github.com/signet/signet/internal/redisfeed"
 )
 
-const (
-	maxPasswordBytes = 1024
-	// advisedPasswordLength is the least that NIST SP 800-63B allows in any case.
-	advisedPasswordLength = 8
-)
+// advisedPasswordLength is the least that NIST SP 800-63B allows in any case.
+const advisedPasswordLength = 8
 
 // dataDir matters only with SQLite: otherwise nothing is written there.
 func (c *checker) dataDir() {
@@ -73,7 +71,7 @@ func (c *checker) tokens() {
 
 func (c *checker) logins() {
 	length := c.cfg.Passwords.MinLength
-	c.refuseIf(length > maxPasswordBytes, "passwords.min_length is %d, and no password may be longer than %d bytes", length, maxPasswordBytes)
+	c.refuseIf(length > password.MaxBytes, "passwords.min_length is %d, and no password may be longer than %d bytes", length, password.MaxBytes)
 	if c.production && length < advisedPasswordLength {
 		c.Warn("passwords.min_length is %d; passwords shorter than %d characters are easily guessed", length, advisedPasswordLength)
 	}

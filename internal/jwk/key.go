@@ -19,7 +19,7 @@ import (
 // The limits on what is read.
 const (
 	maxSetBytes = 1 << 20
-	maxKeys     = 256
+	MaxKeys     = 256
 	minRSABits  = 2048
 	maxRSABits  = 8192
 )

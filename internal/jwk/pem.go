@@ -41,8 +41,8 @@ func ParsePEM(data []byte) ([]Key, error) {
 			keys = append(keys, Key{Public: cert.PublicKey})
 		}
 	}
-	if len(keys) == 0 || len(keys) > maxKeys {
-		return nil, fmt.Errorf("found %d keys; want 1 to %d", len(keys), maxKeys)
+	if len(keys) == 0 || len(keys) > MaxKeys {
+		return nil, fmt.Errorf("found %d keys; want 1 to %d", len(keys), MaxKeys)
 	}
 	for _, key := range keys {
 		if err := usable(key.Public); err != nil {

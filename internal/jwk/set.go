@@ -29,8 +29,8 @@ func ParseSet(data []byte) (keys []Key, skipped []error, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	if len(entries) > maxKeys {
-		return nil, nil, fmt.Errorf("the key set has %d keys; the limit is %d", len(entries), maxKeys)
+	if len(entries) > MaxKeys {
+		return nil, nil, fmt.Errorf("the key set has %d keys; the limit is %d", len(entries), MaxKeys)
 	}
 	for i, entry := range entries {
 		key, err := parseKey(entry)

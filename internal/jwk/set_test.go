@@ -157,7 +157,7 @@ func TestWhatIsNotAKeySetIsNamedButNotQuoted(t *testing.T) {
 		"single or curly":    "{'keys': ['hush']}",
 		"not valid JSON":     "{" + strings.Repeat("/*\u00a0", 20_000),
 		"neither a JSON obj": "7",
-		"limit is 256":       set(slices.Repeat([]string{"{}"}, maxKeys+1)...),
+		"limit is 256":       set(slices.Repeat([]string{"{}"}, MaxKeys+1)...),
 		"1 MiB":              set() + strings.Repeat(" ", maxSetBytes),
 	} {
 		if _, _, err := ParseSet([]byte(text)); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hush") {

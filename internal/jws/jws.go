@@ -14,7 +14,8 @@ import (
 	"github.com/signet/signet/internal/jsonobj"
 )
 
-const maxLength = 16 << 10
+// MaxLength is the size of the longest token that is read.
+const MaxLength = 16 << 10
 
 // Token is a well-formed token. Nothing in it is to be believed until
 // [Token.SignedBy] or [Secret.Signed] says so.
@@ -28,7 +29,7 @@ type Token struct {
 
 // Parse decodes a token. Its errors are fit to show to whoever sent it.
 func Parse(token string) (*Token, error) {
-	if len(token) > maxLength {
+	if len(token) > MaxLength {
 		return nil, fmt.Errorf("the token has %d bytes; the limit is 16 KiB", len(token))
 	}
 	if dots := strings.Count(token, "."); dots != 2 {

@@ -14,11 +14,9 @@ import (
 
 	"github.com/signet/signet"
 	"github.com/signet/signet/internal/fault"
+	"github.com/signet/signet/internal/jws"
 	"github.com/signet/signet/internal/keyring"
 )
-
-// maxToken is the longest token that a verifier reads.
-const maxToken = 16 << 10
 
 // ErrTooLarge refuses to issue a token that no verifier would accept.
 var ErrTooLarge = fault.New(fault.Conflict, "token_too_large", "the token would be too large")
@@ -66,8 +64,8 @@ func (m *Minter) Sign(ctx context.Context, claims Claims) (Token, error) {
 	if err != nil {
 		return Token{}, fmt.Errorf("signing with %s: %w", alg, err)
 	}
-	if len(raw) > maxToken {
-		return Token{}, ErrTooLarge.Saying("the token would be %d bytes long and the limit is %d; give it fewer roles, permissions, scopes or claims", len(raw), maxToken)
+	if len(raw) > jws.MaxLength {
+		return Token{}, ErrTooLarge.Saying("the token would be %d bytes long and the limit is %d; give it fewer roles, permissions, scopes or claims", len(raw), jws.MaxLength)
 	}
 	return Token{raw, kid}, nil
 }

@@ -17,13 +17,8 @@ import (
 	"github.com/signet/signet/internal/jwk"
 )
 
-const (
-	// maxKeys is the most that a verifier reads. One more would cost it the whole
-	// set, local keys included.
-	maxKeys = 256
-	// startWait bounds how long an upstream that is down delays the start.
-	startWait = 2 * time.Second
-)
+// startWait bounds how long an upstream that is down delays the start.
+const startWait = 2 * time.Second
 
 // Store keeps the last good copy of each upstream set.
 type Store interface {
@@ -101,7 +96,7 @@ func (m *Mirror) Merge(local []jwk.Key) []jwk.Key {
 			case clash && sameKey(first, key):
 			case clash:
 				m.omit(s, key, "an earlier key has the same kid")
-			case len(merged) >= maxKeys:
+			case len(merged) >= jwk.MaxKeys: // one more would cost a verifier the whole set, local keys included
 				m.omit(s, key, "the key set has reached its limit of 256 keys")
 			default:
 				merged, taken[key.ID] = append(merged, key), key

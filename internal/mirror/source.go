@@ -19,7 +19,7 @@ import (
 
 const (
 	filePoll = 500 * time.Millisecond
-	maxKeyID = 256 // bytes; with maxKeys, it keeps the served set under a verifier's 1 MiB
+	maxKeyID = 256 // bytes; with jwk.MaxKeys, it keeps the served set under a verifier's 1 MiB
 )
 
 // A source is one place that keys come from. One goroutine at a time reads it.

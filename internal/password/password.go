@@ -36,7 +36,7 @@ func newHasher(c cost) *Hasher { return &Hasher{cost: c, gate: newGate()} }
 // Hash returns what to store for a password: a PHC string. It applies no policy;
 // see [Check]. Its errors are those of [Hasher.Verify].
 func (h *Hasher) Hash(ctx context.Context, typed string) (string, error) {
-	if len(typed) > maxBytes {
+	if len(typed) > MaxBytes {
 		return "", ErrTooLong
 	}
 	leave, err := h.gate.enter(ctx, h.cost.memory)
@@ -54,7 +54,7 @@ func (h *Hasher) Hash(ctx context.Context, typed string) (string, error) {
 // password, so pass "" for an unknown user. The error is [ErrTooLong], or
 // fault.ErrUnavailable when too many are waiting or ctx ends before the turn comes.
 func (h *Hasher) Verify(ctx context.Context, stored, typed string) (ok bool, upgraded string, err error) {
-	if len(typed) > maxBytes {
+	if len(typed) > MaxBytes {
 		return false, "", ErrTooLong
 	}
 	known, err := parse(stored)

@@ -10,7 +10,8 @@ import (
 	"github.com/signet/signet/internal/fault"
 )
 
-const maxBytes = 1024
+// MaxBytes is the size of the longest password.
+const MaxBytes = 1024
 
 // The refusals of a password.
 var (
@@ -23,7 +24,7 @@ var (
 // no rules of composition (NIST SP 800-63B-4 §3.1.1.2).
 func Check(typed string, minLength int) error {
 	switch {
-	case len(typed) > maxBytes:
+	case len(typed) > MaxBytes:
 		return ErrTooLong
 	case !utf8.ValidString(typed):
 		return ErrInvalid.Saying("the password is not UTF-8 text; check the encoding of whatever sent it")
