@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"encoding/json"
 	"fmt"
 	"log/slog"
 	"net"
@@ -103,10 +102,7 @@ func (p *proxy) failed(w http.ResponseWriter, r *http.Request, err error) {
 	if r.Context().Err() == nil { // or else it was the client that left
 		p.log.WarnContext(r.Context(), "the upstream failed", "cause", err.Error(), "method", r.Method, "path", r.URL.Path)
 	}
-	problem.SetHeaders(w.Header(), errUpstream)
-	w.Header().Set("Content-Type", problem.ContentType)
-	w.WriteHeader(http.StatusBadGateway)
-	_ = json.NewEncoder(w).Encode(problem.Document(http.StatusBadGateway, errUpstream)) // the client has gone
+	problem.WriteAs(w, http.StatusBadGateway, errUpstream)
 }
 
 // buffers spares each reply the allocation of its copy buffer.

@@ -4,6 +4,8 @@ import (
 	"context"
 	"sync"
 	"time"
+
+	"github.com/signet/signet/internal/retry"
 )
 
 const sweepEvery = time.Minute
@@ -36,10 +38,8 @@ func (i *Issuer) sweep(ctx context.Context) {
 		if err := i.Store.Sweep(ctx, i.Now()); err != nil && ctx.Err() == nil {
 			i.Log.Warn("cannot delete expired rows; will try again", "error", err)
 		}
-		select {
-		case <-ctx.Done():
+		if !retry.Pause(ctx, sweepEvery) {
 			return
-		case <-time.After(sweepEvery):
 		}
 	}
 }

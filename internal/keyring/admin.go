@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/signet/signet/internal/denylist"
+	"github.com/signet/signet/internal/retry"
 	"github.com/signet/signet/internal/revocation"
 	"github.com/signet/signet/internal/text"
 )
@@ -146,11 +147,9 @@ func (r *Ring) settle(ctx context.Context, err error) error {
 	if err != nil {
 		return err
 	}
-	select {
-	case <-time.After(lease):
-		_, err = r.load(ctx)
-		return err
-	case <-ctx.Done():
+	if !retry.Pause(ctx, lease) {
 		return ctx.Err()
 	}
+	_, err = r.load(ctx)
+	return err
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/signet/signet/internal/master"
+	"github.com/signet/signet/internal/retry"
 )
 
 const (
@@ -185,13 +186,8 @@ func (q *Queue) open(item Item) (m Message, err error) {
 func (q *Queue) remove(ctx context.Context, id string) error {
 	for {
 		err := q.store.DeleteMail(context.WithoutCancel(ctx), id)
-		if err == nil {
-			return nil
-		}
-		select {
-		case <-ctx.Done():
+		if err == nil || !retry.Pause(ctx, pollEvery) {
 			return err
-		case <-time.After(pollEvery):
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/signet/signet/internal/jwk"
+	"github.com/signet/signet/internal/retry"
 )
 
 // A failed fetch is tried again after a pause that doubles from firstRetry.
@@ -35,17 +36,15 @@ func (u *upstream) start(ctx context.Context) <-chan struct{} {
 		u.restore(ctx)
 		err := u.update(ctx)
 		close(tried)
-		for retry := firstRetry; ; err = u.update(ctx) {
+		for backoff := firstRetry; ; err = u.update(ctx) {
 			pause := fetchEvery
 			if err != nil {
-				pause, retry = retry, min(2*retry, fetchEvery)
+				pause, backoff = backoff, min(2*backoff, fetchEvery)
 			} else {
-				retry = firstRetry
+				backoff = firstRetry
 			}
-			select {
-			case <-ctx.Done():
+			if !retry.Pause(ctx, pause) {
 				return
-			case <-time.After(pause):
 			}
 		}
 	}()

@@ -49,12 +49,14 @@ func Log(log *slog.Logger, r *http.Request, err error, attrs ...any) {
 }
 
 // Write answers with err. A challenge already in WWW-Authenticate is kept.
-func Write(w http.ResponseWriter, err error) {
-	e := fault.From(err)
+func Write(w http.ResponseWriter, err error) { WriteAs(w, Status(err), fault.From(err)) }
+
+// WriteAs is Write with a status that no kind of fault stands for.
+func WriteAs(w http.ResponseWriter, status int, e *fault.Error) {
 	SetHeaders(w.Header(), e)
 	w.Header().Set("Content-Type", ContentType)
-	w.WriteHeader(statuses[e.Kind])
-	_ = json.NewEncoder(w).Encode(Document(statuses[e.Kind], e)) // the client has gone
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(Document(status, e)) // the client has gone
 }
 
 // Document returns the members of the problem document for e.

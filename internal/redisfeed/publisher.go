@@ -49,12 +49,7 @@ func (p *Publisher) Run(ctx context.Context) {
 // that no new revocation waits for it.
 func (p *Publisher) repair(ctx context.Context) {
 	errDone := errors.New("repaired")
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(p.repairEvery):
-		}
+	for retry.Pause(ctx, p.repairEvery) {
 		syncs := 0
 		err := p.publish(ctx, func() error {
 			if syncs++; syncs == 2 { // the second removes what the snapshot lacked

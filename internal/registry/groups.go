@@ -50,7 +50,7 @@ func (r *Registry) AddGroup(ctx context.Context, g Group) error {
 // index enters a name unless it is there, and returns the id that it has.
 func (r *Registry) index(ctx context.Context, name, id string) (string, error) {
 	path := r.prefix + "/groups/_index/names"
-	err := retry(ctx, func() error {
+	err := untilWon(ctx, func() error {
 		ids := map[string]string{}
 		version, err := r.kv.Read(ctx, path, &ids)
 		if err != nil && !errors.Is(err, vaultkv.ErrAbsent) {

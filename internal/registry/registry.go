@@ -19,6 +19,7 @@ import (
 	"github.com/google/uuid"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/signet/signet/internal/retry"
 	"github.com/signet/signet/internal/vaultkv"
 )
 
@@ -76,7 +77,7 @@ func (r *Registry) amend(ctx context.Context, folder, id string, changes map[str
 	if err != nil {
 		return err
 	}
-	return retry(ctx, func() error {
+	return untilWon(ctx, func() error {
 		var record map[string]json.RawMessage
 		version, err := r.kv.Read(ctx, path, &record)
 		if err != nil {
@@ -99,17 +100,15 @@ func (r *Registry) checkAndSet() error {
 	return fmt.Errorf("vault: adding to %s needs check-and-set, which KV version 1 lacks; run `vault kv enable-versioning` on the mount", r.kv.Locate(r.prefix))
 }
 
-// retry repeats a read-and-write that lost to another writer. Every loss is
+// untilWon repeats a read-and-write that lost to another writer. Every loss is
 // someone's win, so a crowd of writers drains.
-func retry(ctx context.Context, attempt func() error) error {
+func untilWon(ctx context.Context, attempt func() error) error {
 	for n := 1; ; n++ {
 		err := attempt()
 		if !errors.Is(err, vaultkv.ErrConflict) || n == 100 {
 			return err
 		}
-		select {
-		case <-time.After(rand.N(time.Duration(n) * 5 * time.Millisecond)): //nolint:gosec // jitter
-		case <-ctx.Done():
+		if !retry.Pause(ctx, rand.N(time.Duration(n)*5*time.Millisecond)) { //nolint:gosec // jitter
 			return ctx.Err()
 		}
 	}

@@ -1,4 +1,4 @@
-// Package retry keeps a long-lived connection up.
+// Package retry keeps a long-lived connection up, and paces work that repeats.
 package retry
 
 import (
@@ -39,10 +39,8 @@ func Forever(ctx context.Context, log *slog.Logger, what string, connect func(wo
 			log.WarnContext(ctx, what+" is unavailable; retrying", "cause", err)
 			warned = time.Now()
 		}
-		select {
-		case <-ctx.Done():
+		if !Pause(ctx, pause/2+rand.N(pause/2)) { //nolint:gosec // Jitter, so that subscribers do not return in step.
 			return
-		case <-time.After(pause/2 + rand.N(pause/2)): //nolint:gosec // Jitter, so that subscribers do not return in step.
 		}
 		pause = min(2*pause, longestPause)
 	}
@@ -60,5 +58,15 @@ func Start(ctx context.Context, log *slog.Logger, what string, connect func(work
 	select {
 	case <-settled:
 	case <-time.After(startWait):
+	}
+}
+
+// Pause waits for d, and reports false at once if ctx ends first.
+func Pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
 	}
 }

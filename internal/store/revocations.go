@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/signet/signet/internal/denylist"
+	"github.com/signet/signet/internal/retry"
 	"github.com/signet/signet/internal/revocation"
 )
 
@@ -61,12 +62,8 @@ func (s *Store) Revocation(ctx context.Context, kind denylist.Kind, id string) (
 // Watch implements [revocation.Store]. A store has one watcher.
 func (s *Store) Watch(ctx context.Context) <-chan struct{} {
 	every := func(pause time.Duration, f func()) {
-		for ctx.Err() == nil {
+		for f(); retry.Pause(ctx, pause); {
 			f()
-			select {
-			case <-time.After(pause):
-			case <-ctx.Done():
-			}
 		}
 	}
 	go every(s.pollEvery, s.wake)

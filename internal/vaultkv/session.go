@@ -15,6 +15,7 @@ import (
 
 	"github.com/hashicorp/vault/api"
 
+	"github.com/signet/signet/internal/retry"
 	"github.com/signet/signet/internal/textfile"
 )
 
@@ -103,12 +104,8 @@ func (s *session) replace(ctx context.Context, denied string) error {
 }
 
 func (s *session) keepAlive(ctx context.Context) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(s.maintain(ctx)):
-		}
+	for wait := s.maintain(ctx); retry.Pause(ctx, wait); {
+		wait = s.maintain(ctx)
 	}
 }
 
