@@ -18,9 +18,6 @@ func (a *app) inviteCommand() *cobra.Command {
 		} else if err != nil {
 			return err
 		}
-		if u.PasswordHash != "" {
-			a.notef("warning: %s has an unverified account with a password, which works until the invitation is accepted; grant it nothing before then", u.Email)
-		}
 		if i.MailQueue != nil {
 			a.notef("The invitation to %s is queued; `signet serve` sends it.", u.Email)
 		}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"slices"
 	"strings"
 	"time"
@@ -107,15 +106,4 @@ func (a *app) revokeTokenCommand() *cobra.Command {
 		}
 		return a.printf("Revoked %s.", printable(cmp.Or(t.Name, t.ID)))
 	})
-}
-
-// each yields items that are all at hand.
-func each[T any](items []T) iter.Seq2[T, error] {
-	return func(yield func(T, error) bool) {
-		for _, item := range items {
-			if !yield(item, nil) {
-				return
-			}
-		}
-	}
 }

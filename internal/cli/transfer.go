@@ -112,10 +112,3 @@ func (a *app) exportUsersCommand() *cobra.Command {
 	cmd.MarkFlagsMutuallyExclusive("json", "jsonl")
 	return cmd
 }
-
-func plural(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprintf("%d %s", n, noun)
-}

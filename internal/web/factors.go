@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/signet/signet/internal/factor"
-	"github.com/signet/signet/internal/page"
 )
 
 const totpPath = accountPath + "/totp"
@@ -91,13 +90,4 @@ func (s *site) showRecoveryCodes(w http.ResponseWriter, r *http.Request, codes [
 	file := "Recovery codes for " + s.Factors.Site + "\n\n" + strings.Join(codes, "\n") + "\n"
 	view.Data = recoveryData{codes, template.URL("data:text/plain;charset=utf-8," + url.PathEscape(file))} //nolint:gosec // plain text, escaped
 	recoveryPage.Render(w, http.StatusOK, view)
-}
-
-// showForm shows a form for the first time, or again with a refusal.
-func (s *site) showForm(w http.ResponseWriter, r *http.Request, form *page.Template, view page.View, refusal error) {
-	if refusal != nil {
-		s.browser.RefuseForm(w, r, refusal, form, view)
-	} else {
-		form.Render(w, http.StatusOK, view)
-	}
 }

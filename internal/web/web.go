@@ -183,3 +183,12 @@ func (s *site) finish(w http.ResponseWriter, r *http.Request, t signin.Tokens, e
 	tokens, err := forBrowser(t, err)
 	s.browser.Finish(w, r, tokens, err, target)
 }
+
+// showForm shows a form for the first time, or again with a refusal.
+func (s *site) showForm(w http.ResponseWriter, r *http.Request, form *page.Template, view page.View, refusal error) {
+	if refusal != nil {
+		s.browser.RefuseForm(w, r, refusal, form, view)
+	} else {
+		form.Render(w, http.StatusOK, view)
+	}
+}

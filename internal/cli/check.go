@@ -1,0 +1,69 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/signet/signet/internal/config"
+	"github.com/signet/signet/internal/guard"
+	"github.com/signet/signet/internal/issuer"
+)
+
+func (a *app) checkCommand() *cobra.Command {
+	var program string
+	cmd := a.command("check", "List all that would stop a start, and change nothing", func(ctx context.Context, _ []string) error {
+		role, known := map[string]guard.Role{"": 0, "serve": guard.Issuer, "gateway": guard.Gateway}[program]
+		if !known {
+			return usageError("--for takes serve or gateway")
+		}
+		_, report, role := a.inspect(ctx, role)
+		for _, warning := range report.Warnings {
+			a.notef("warning: %s", warning)
+		}
+		if err := refusal(report); err != nil {
+			return err
+		}
+		return a.printf("ok: nothing stops signet %s from starting", role)
+	})
+	cmd.Flags().StringVar(&program, "for", "", "the `PROGRAM` to check for, serve or gateway (default: told from the settings)")
+	return cmd
+}
+
+func (a *app) boot(ctx context.Context, role guard.Role) (issuer.Environment, error) {
+	env, report, _ := a.inspect(ctx, role)
+	report.Log(env.Log)
+	return env, refusal(report)
+}
+
+// inspect is the boot guard, for start-up and `signet check` alike. A zero role
+// is told from the settings.
+func (a *app) inspect(ctx context.Context, role guard.Role) (issuer.Environment, *guard.Report, guard.Role) {
+	cfg, loadErr := config.Load(a.configFile, os.Environ())
+	report := new(guard.Report)
+	report.Refuse(loadErr)
+	if cfg == nil {
+		return issuer.Environment{}, report, role
+	}
+	if role == 0 {
+		role = guard.RoleOf(cfg)
+	}
+	env := a.newEnvironment(ctx, cfg, cfg.LogLevel)
+	found := guard.Check(cfg, role, env.Resolver)
+	report.Refuse(found.Err())
+	report.Warnings = found.Warnings
+	if role&guard.Issuer != 0 {
+		report.Refuse(issuer.Check(ctx, env))
+	}
+	return env, report, role
+}
+
+func refusal(report *guard.Report) error {
+	if n := len(report.Problems); n > 1 {
+		return fmt.Errorf("%d problems:\n  - %s", n, strings.Join(report.Problems, "\n  - "))
+	}
+	return report.Err()
+}
