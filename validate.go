@@ -26,7 +26,7 @@ func (c Config) Validate() error {
 	var all []error
 	for i, is := range c.Issuers {
 		for _, err := range slices.Concat(is.claimMistakes(), is.keyMistakes(), is.Revocations.mistakes()) {
-			all = append(all, fmt.Errorf("trust entry %d (%s): %w", i+1, is.name(), err))
+			all = append(all, fmt.Errorf("trust[%d] (%s): %w", i, is.name(), err))
 		}
 	}
 	return errors.Join(all...)

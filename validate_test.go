@@ -48,7 +48,7 @@ func TestMistakesFailAtConstruction(t *testing.T) {
 
 func TestValidateListsEveryMistakeAtOnce(t *testing.T) {
 	err := signet.Config{Issuers: []signet.Issuer{{URL: issuerURL}, {URL: "urn:x", Audience: "a", Leeway: time.Hour}}}.Validate()
-	if got := fmt.Sprint(err); strings.Count(got, "trust entry 1") != 1 || strings.Count(got, "trust entry 2 (urn:x)") != 2 {
+	if got := fmt.Sprint(err); strings.Count(got, "trust[0]") != 1 || strings.Count(got, "trust[1] (urn:x)") != 2 {
 		t.Errorf("got %s", got)
 	}
 	if (signet.Config{}).Validate() == nil {
