@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"net/http"
+	"strings"
 	"sync"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -39,8 +40,9 @@ type api struct {
 
 // The ways of authenticating, as an operation's Security names them.
 var (
-	userToken    = []map[string][]string{{"user": {}}}
-	serviceToken = []map[string][]string{{"service": {}}}
+	userToken         = []map[string][]string{{"user": {}}}
+	optionalUserToken = []map[string][]string{{"user": {}}, {}}
+	serviceToken      = []map[string][]string{{"service": {}}}
 )
 
 // Mount adds the API's routes to mux.
@@ -79,6 +81,12 @@ func Mount(mux *http.ServeMux, services Services) {
 	})
 }
 
+// operation describes a call below /api/auth, such as "GET /me".
+func operation(tag, id, call, summary string) huma.Operation {
+	method, path, _ := strings.Cut(call, " ")
+	return huma.Operation{OperationID: id, Method: method, Path: "/api/auth" + path, Summary: summary, Tags: []string{tag}}
+}
+
 // route adds an operation. Its handler's errors are faults.
 func route[In, Out any](a *api, op huma.Operation, handle func(context.Context, *In) (*Out, error)) {
 	huma.Register(a.huma, op, func(ctx context.Context, in *In) (*Out, error) {
@@ -87,6 +95,24 @@ func route[In, Out any](a *api, op huma.Operation, handle func(context.Context, 
 			return nil, newProblem(err)
 		}
 		return out, nil
+	})
+}
+
+// visitor is the holder of one of this issuer's own access tokens.
+type visitor struct {
+	signin.Caller
+	User account.User
+}
+
+// userRoute is route for an operation that needs a visitor, whom its audit records name.
+func userRoute[In, Out any](a *api, op huma.Operation, handle func(context.Context, visitor, *In) (*Out, error)) {
+	op.Security = userToken
+	route(a, op, func(ctx context.Context, in *In) (*Out, error) {
+		v, err := a.visitor(ctx)
+		if err != nil {
+			return nil, err
+		}
+		return handle(audit.WithActor(ctx, v.User.ID), v, in)
 	})
 }
 
@@ -131,16 +157,11 @@ func (a *api) client(ctx context.Context) signin.Client {
 	return signin.Client{Addr: a.Config.TrustedProxies.Addr(r), UserAgent: r.UserAgent()}
 }
 
-// user returns the holder of the request's access token, which must be this
-// issuer's own, and a context in which audit records name them.
-func (a *api) user(ctx context.Context) (context.Context, signin.Caller, account.User, error) {
-	id, err := a.Verifier.VerifyRequest(caller.Request(ctx))
-	if err != nil {
-		return ctx, signin.Caller{}, account.User{}, err
+func (a *api) visitor(ctx context.Context) (v visitor, err error) {
+	if v.Identity, err = a.Verifier.VerifyRequest(caller.Request(ctx)); err == nil {
+		v.User, err = a.SignIn.User(ctx, v.Caller)
 	}
-	c := signin.Caller{Identity: id}
-	u, err := a.SignIn.User(ctx, c)
-	return audit.WithActor(ctx, u.ID), c, u, err
+	return v, err
 }
 
 // service returns the record of the request's service token, if it has the scope.

@@ -4,10 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"net/http"
 	"time"
-
-	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/signet/signet"
 	"github.com/signet/signet/internal/account"
@@ -18,15 +15,15 @@ import (
 )
 
 func (a *api) mountAuth() {
-	op := func(id, method, summary string, security []map[string][]string) huma.Operation {
-		return huma.Operation{OperationID: id, Method: method, Path: "/api/auth/" + id, Summary: summary, Tags: []string{"auth"}, Security: security}
-	}
-	route(a, a.sessionOr(op("signup", http.MethodPost, "Make an account and sign in", nil),
+	const tag = "auth"
+	route(a, a.sessionOr(operation(tag, "signup", "POST /signup", "Make an account and sign in"),
 		"202", "With mail.require_verified: a mail is on its way, whether or not the address has an account."), a.signup)
-	route(a, op("login", http.MethodPost, "Sign in with a password", nil), a.login)
-	route(a, op("refresh", http.MethodPost, "Trade a refresh token for new tokens", nil), a.refresh)
-	route(a, op("logout", http.MethodPost, "End the session of a refresh or access token, or all of its user's", append(userToken, map[string][]string{})), a.logout)
-	route(a, op("me", http.MethodGet, "Show the signed-in user", userToken), a.me)
+	route(a, operation(tag, "login", "POST /login", "Sign in with a password"), a.login)
+	route(a, operation(tag, "refresh", "POST /refresh", "Trade a refresh token for new tokens"), a.refresh)
+	logout := operation(tag, "logout", "POST /logout", "End the session of a refresh or access token, or all of its user's")
+	logout.Security = optionalUserToken
+	route(a, logout, a.logout)
+	userRoute(a, operation(tag, "me", "GET /me", "Show the signed-in user"), a.me)
 }
 
 // Credentials are an address and a password, as typed.
@@ -87,9 +84,8 @@ func (a *api) logout(ctx context.Context, in *body[*logoutRequest]) (*none, erro
 	return &none{}, a.SignIn.LogoutCaller(ctx, c, req.Everywhere)
 }
 
-func (a *api) me(ctx context.Context, _ *none) (*body[user], error) {
-	_, _, u, err := a.user(ctx)
-	return reply(a.describe(u), err)
+func (a *api) me(_ context.Context, v visitor, _ *none) (*body[user], error) {
+	return reply(a.describe(v.User), nil)
 }
 
 type session struct {

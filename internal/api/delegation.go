@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"net/http"
 
-	"github.com/danielgtaylor/huma/v2"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
@@ -29,10 +27,9 @@ func (a *api) mountDelegation() {
 		Name: "signet_delegation_mints_total", Help: "Requests for a delegation token, by whether one was granted.",
 	}, []string{"result"})
 	granted, refused := mints.WithLabelValues("granted"), mints.WithLabelValues("refused")
-	route(a, huma.Operation{
-		OperationID: "delegate", Method: http.MethodPost, Path: "/api/auth/delegate", Tags: []string{"auth"}, Security: userToken,
-		Summary: "Get a token with which an operator acts on an organisation",
-	}, func(ctx context.Context, in *body[delegationRequest]) (*body[delegationToken], error) {
+	op := operation("auth", "delegate", "POST /delegate", "Get a token with which an operator acts on an organisation")
+	op.Security = userToken // which may also be another issuer's
+	route(a, op, func(ctx context.Context, in *body[delegationRequest]) (*body[delegationToken], error) {
 		token, err := a.delegate(ctx, delegation.Request(in.Body))
 		if err != nil {
 			refused.Inc()

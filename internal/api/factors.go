@@ -3,7 +3,6 @@ package api
 import (
 	"context"
 	"encoding/base64"
-	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
 
@@ -11,26 +10,22 @@ import (
 	"github.com/signet/signet/internal/passkey"
 )
 
-// factorOp describes an operation below /api/auth, such as "GET /factors".
-func factorOp(id, call, summary string, security []map[string][]string) huma.Operation {
-	method, path, _ := strings.Cut(call, " ")
-	return huma.Operation{OperationID: id, Method: method, Path: "/api/auth" + path, Summary: summary, Tags: []string{"factors"}, Security: security}
-}
+const factorsTag = "factors"
 
-// changeOp is factorOp for what needs a recent sign-in.
+// changeOp describes a change of a factor.
 func changeOp(id, call, summary string) huma.Operation {
-	op := factorOp(id, call, summary, userToken)
+	op := operation(factorsTag, id, call, summary)
 	op.Description = "Needs a recent sign-in."
 	return op
 }
 
 func (a *api) mountFactors() {
-	route(a, factorOp("factor", "POST /factor", "Finish a sign-in that was answered with second_factor_required", nil), a.finishFactor)
-	route(a, factorOp("list-factors", "GET /factors", "Show the user's second factors and passkeys", userToken), a.listFactors)
-	route(a, changeOp("begin-totp", "POST /totp", "Begin to set up an authenticator app"), a.beginTOTP)
-	route(a, changeOp("confirm-totp", "POST /totp/confirm", "Turn two-step verification on, and end the user's other sessions"), a.confirmTOTP)
-	route(a, changeOp("remove-totp", "DELETE /totp", "Turn two-step verification off"), a.removeTOTP)
-	route(a, changeOp("renew-recovery-codes", "POST /recovery-codes", "Replace the recovery codes"), a.renewRecoveryCodes)
+	route(a, operation(factorsTag, "factor", "POST /factor", "Finish a sign-in that was answered with second_factor_required"), a.finishFactor)
+	userRoute(a, operation(factorsTag, "list-factors", "GET /factors", "Show the user's second factors and passkeys"), a.listFactors)
+	userRoute(a, changeOp("begin-totp", "POST /totp", "Begin to set up an authenticator app"), a.beginTOTP)
+	userRoute(a, changeOp("confirm-totp", "POST /totp/confirm", "Turn two-step verification on, and end the user's other sessions"), a.confirmTOTP)
+	userRoute(a, changeOp("remove-totp", "DELETE /totp", "Turn two-step verification off"), a.removeTOTP)
+	userRoute(a, changeOp("renew-recovery-codes", "POST /recovery-codes", "Replace the recovery codes"), a.renewRecoveryCodes)
 	route(a, a.admin("reset-user-factors", "POST /users/{user}/reset-factors", "Remove a user's second factors and passkeys, and end their sessions"), a.onUser(a.Factors.Reset))
 	a.mountPasskeys()
 }
@@ -49,16 +44,12 @@ type factors struct {
 	Passkeys []passkey.Passkey `json:"passkeys" nullable:"false"`
 }
 
-func (a *api) listFactors(ctx context.Context, _ *none) (*body[factors], error) {
-	ctx, _, u, err := a.user(ctx)
+func (a *api) listFactors(ctx context.Context, v visitor, _ *none) (*body[factors], error) {
+	status, err := a.Factors.Status(ctx, v.User.ID)
 	if err != nil {
 		return nil, err
 	}
-	status, err := a.Factors.Status(ctx, u.ID)
-	if err != nil {
-		return nil, err
-	}
-	passkeys, err := a.Passkeys.List(ctx, u.ID)
+	passkeys, err := a.Passkeys.List(ctx, v.User.ID)
 	return reply(factors{status, passkeys}, err)
 }
 
@@ -68,12 +59,8 @@ type totpSetup struct {
 	QR     string `json:"qr" doc:"The URI's QR code, as a data: URL for an img element."`
 }
 
-func (a *api) beginTOTP(ctx context.Context, _ *none) (*body[totpSetup], error) {
-	ctx, c, u, err := a.user(ctx)
-	if err != nil {
-		return nil, err
-	}
-	setup, err := a.Factors.Begin(ctx, c, u)
+func (a *api) beginTOTP(ctx context.Context, v visitor, _ *none) (*body[totpSetup], error) {
+	setup, err := a.Factors.Begin(ctx, v.Caller, v.User)
 	return reply(totpSetup{setup.Secret, setup.URI, "data:image/png;base64," + base64.StdEncoding.EncodeToString(setup.QR)}, err)
 }
 
@@ -85,28 +72,16 @@ type recoveryCodes struct {
 	Codes []string `json:"recovery_codes" nullable:"false" doc:"Each works once. They are never shown again."`
 }
 
-func (a *api) confirmTOTP(ctx context.Context, in *body[totpConfirmation]) (*body[recoveryCodes], error) {
-	ctx, c, u, err := a.user(ctx)
-	if err != nil {
-		return nil, err
-	}
-	codes, err := a.Factors.Confirm(ctx, c, u, in.Body.Code)
+func (a *api) confirmTOTP(ctx context.Context, v visitor, in *body[totpConfirmation]) (*body[recoveryCodes], error) {
+	codes, err := a.Factors.Confirm(ctx, v.Caller, v.User, in.Body.Code)
 	return reply(recoveryCodes{codes}, err)
 }
 
-func (a *api) removeTOTP(ctx context.Context, _ *none) (*none, error) {
-	ctx, c, u, err := a.user(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return &none{}, a.Factors.Remove(ctx, c, u)
+func (a *api) removeTOTP(ctx context.Context, v visitor, _ *none) (*none, error) {
+	return &none{}, a.Factors.Remove(ctx, v.Caller, v.User)
 }
 
-func (a *api) renewRecoveryCodes(ctx context.Context, _ *none) (*body[recoveryCodes], error) {
-	ctx, c, u, err := a.user(ctx)
-	if err != nil {
-		return nil, err
-	}
-	codes, err := a.Factors.RenewRecoveryCodes(ctx, c, u)
+func (a *api) renewRecoveryCodes(ctx context.Context, v visitor, _ *none) (*body[recoveryCodes], error) {
+	codes, err := a.Factors.RenewRecoveryCodes(ctx, v.Caller, v.User)
 	return reply(recoveryCodes{codes}, err)
 }

@@ -15,24 +15,27 @@ import (
 )
 
 func (a *api) mountMail() {
-	op := func(id, path, summary string, status int, security []map[string][]string) huma.Operation {
-		return huma.Operation{
-			OperationID: id, Method: http.MethodPost, Path: "/api/auth/" + path, Summary: summary,
-			Tags: []string{"mail"}, DefaultStatus: status, Security: security,
-		}
+	send := func(id, call, summary string) huma.Operation {
+		op := operation("mail", id, call, summary)
+		op.DefaultStatus = http.StatusAccepted
+		return op
 	}
-	const accepted, done = http.StatusAccepted, http.StatusOK
-	optional := []map[string][]string{{"user": {}}, {}}
+	redeem := func(id, call, summary string) huma.Operation {
+		op := operation("mail", id, call, summary)
+		op.Security = optionalUserToken
+		return op
+	}
 	links := a.MailLinks
-	route(a, op("verify-email", "email/verify", "Mail a link to verify the user's address", accepted, userToken), a.verifyEmail)
-	route(a, op("change-email", "email/change", "Mail a link to a new address; needs a recent sign-in", accepted, userToken), a.changeEmail)
-	route(a, a.sessionOr(op("confirm-email", "email/confirm", "Redeem a link for a signup, a verification or a new address", done, optional),
+
+	userRoute(a, send("verify-email", "POST /email/verify", "Mail a link to verify the user's address"), a.verifyEmail)
+	userRoute(a, send("change-email", "POST /email/change", "Mail a link to a new address; needs a recent sign-in"), a.changeEmail)
+	route(a, a.sessionOr(redeem("confirm-email", "POST /email/confirm", "Redeem a link for a signup, a verification or a new address"),
 		"204", "Confirmed for the holder of the access token."), a.confirmEmail)
-	route(a, op("forgot-password", "password/forgot", "Mail a link to choose a new password", accepted, nil), a.askForLink(links.SendReset))
-	route(a, op("reset-password", "password/reset", "Redeem a reset link, end all sessions and sign in", done, optional), a.passwordByLink(maillink.Reset))
-	route(a, op("send-magic-link", "magic-link", "Mail a link that signs in", accepted, nil), a.askForLink(links.SendMagic))
-	route(a, op("redeem-magic-link", "magic-link/redeem", "Sign in by a mailed link", done, optional), a.redeemMagicLink)
-	route(a, op("accept-invitation", "invitation/accept", "Redeem an invitation and sign in", done, optional), a.passwordByLink(maillink.Invitation))
+	route(a, send("forgot-password", "POST /password/forgot", "Mail a link to choose a new password"), a.askForLink(links.SendReset))
+	route(a, redeem("reset-password", "POST /password/reset", "Redeem a reset link, end all sessions and sign in"), a.passwordByLink(maillink.Reset))
+	route(a, send("send-magic-link", "POST /magic-link", "Mail a link that signs in"), a.askForLink(links.SendMagic))
+	route(a, redeem("redeem-magic-link", "POST /magic-link/redeem", "Sign in by a mailed link"), a.redeemMagicLink)
+	route(a, redeem("accept-invitation", "POST /invitation/accept", "Redeem an invitation and sign in"), a.passwordByLink(maillink.Invitation))
 }
 
 // maybeSession is the output of an operation that can succeed without signing in.
@@ -80,24 +83,16 @@ func (a *api) askForLink(send func(context.Context, signin.Client, string, strin
 	}
 }
 
-func (a *api) verifyEmail(ctx context.Context, _ *none) (*body[mailAccepted], error) {
-	ctx, _, u, err := a.user(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return mailed, a.MailLinks.SendVerify(ctx, a.client(ctx), u)
+func (a *api) verifyEmail(ctx context.Context, v visitor, _ *none) (*body[mailAccepted], error) {
+	return mailed, a.MailLinks.SendVerify(ctx, a.client(ctx), v.User)
 }
 
 type addressRequest struct {
 	Email string `json:"email"`
 }
 
-func (a *api) changeEmail(ctx context.Context, in *body[addressRequest]) (*body[mailAccepted], error) {
-	ctx, c, _, err := a.user(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return mailed, a.MailLinks.SendChange(ctx, a.client(ctx), c, in.Body.Email)
+func (a *api) changeEmail(ctx context.Context, v visitor, in *body[addressRequest]) (*body[mailAccepted], error) {
+	return mailed, a.MailLinks.SendChange(ctx, a.client(ctx), v.Caller, in.Body.Email)
 }
 
 func (a *api) invite(ctx context.Context, in *body[addressRequest]) (*body[account.Summary], error) {
@@ -108,11 +103,11 @@ func (a *api) invite(ctx context.Context, in *body[addressRequest]) (*body[accou
 // holder refuses a bad access token rather than ignoring it: without it, the link
 // might cost the user their password.
 func (a *api) holder(ctx context.Context, password string) (maillink.Holder, error) {
-	_, c, _, err := a.user(ctx)
+	v, err := a.visitor(ctx)
 	if errors.Is(err, signet.ErrNoToken) {
 		err = nil
 	}
-	return maillink.Holder{Session: c, Password: password}, err
+	return maillink.Holder{Session: v.Caller, Password: password}, err
 }
 
 type redeemRequest struct {

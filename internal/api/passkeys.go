@@ -10,14 +10,14 @@ import (
 )
 
 func (a *api) mountPasskeys() {
-	route(a, factorOp("passkey-login-options", "POST /passkey/options", "Begin a sign-in with a passkey", nil), a.passkeyLoginOptions)
-	route(a, factorOp("passkey-login", "POST /passkey", "Sign in with a passkey", nil), a.passkeyLogin)
-	route(a, changeOp("new-passkey-options", "POST /passkeys/options", "Begin to add a passkey"), a.newPasskeyOptions)
+	route(a, operation(factorsTag, "passkey-login-options", "POST /passkey/options", "Begin a sign-in with a passkey"), a.passkeyLoginOptions)
+	route(a, operation(factorsTag, "passkey-login", "POST /passkey", "Sign in with a passkey"), a.passkeyLogin)
+	userRoute(a, changeOp("new-passkey-options", "POST /passkeys/options", "Begin to add a passkey"), a.newPasskeyOptions)
 	add := changeOp("add-passkey", "POST /passkeys", "Add a passkey")
 	add.DefaultStatus = http.StatusCreated
-	route(a, add, a.addPasskey)
-	route(a, changeOp("rename-passkey", "PATCH /passkeys/{id}", "Name a passkey"), a.renamePasskey)
-	route(a, changeOp("remove-passkey", "DELETE /passkeys/{id}", "Remove a passkey"), a.removePasskey)
+	userRoute(a, add, a.addPasskey)
+	userRoute(a, changeOp("rename-passkey", "PATCH /passkeys/{id}", "Name a passkey"), a.renamePasskey)
+	userRoute(a, changeOp("remove-passkey", "DELETE /passkeys/{id}", "Remove a passkey"), a.removePasskey)
 }
 
 type passkeyOptions struct {
@@ -38,12 +38,8 @@ func (a *api) passkeyLogin(ctx context.Context, in *body[passkeyLoginRequest]) (
 	return a.signedIn(a.Passkeys.Login(ctx, a.client(ctx), in.Body.Credential, in.Body.Choice))
 }
 
-func (a *api) newPasskeyOptions(ctx context.Context, _ *none) (*body[passkeyOptions], error) {
-	ctx, c, u, err := a.user(ctx)
-	if err != nil {
-		return nil, err
-	}
-	options, err := a.Passkeys.CreationOptions(ctx, c, u)
+func (a *api) newPasskeyOptions(ctx context.Context, v visitor, _ *none) (*body[passkeyOptions], error) {
+	options, err := a.Passkeys.CreationOptions(ctx, v.Caller, v.User)
 	return reply(passkeyOptions{options}, err)
 }
 
@@ -52,12 +48,8 @@ type newPasskey struct {
 	Name       string          `json:"name,omitempty"`
 }
 
-func (a *api) addPasskey(ctx context.Context, in *body[newPasskey]) (*body[passkey.Passkey], error) {
-	ctx, c, u, err := a.user(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return reply(a.Passkeys.Register(ctx, c, u, in.Body.Name, in.Body.Credential))
+func (a *api) addPasskey(ctx context.Context, v visitor, in *body[newPasskey]) (*body[passkey.Passkey], error) {
+	return reply(a.Passkeys.Register(ctx, v.Caller, v.User, in.Body.Name, in.Body.Credential))
 }
 
 // PasskeyPath names one of the user's passkeys.
@@ -74,18 +66,10 @@ type renamePasskeyInput struct {
 	Body passkeyName
 }
 
-func (a *api) renamePasskey(ctx context.Context, in *renamePasskeyInput) (*body[passkey.Passkey], error) {
-	ctx, c, u, err := a.user(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return reply(a.Passkeys.Rename(ctx, c, u, in.ID, in.Body.Name))
+func (a *api) renamePasskey(ctx context.Context, v visitor, in *renamePasskeyInput) (*body[passkey.Passkey], error) {
+	return reply(a.Passkeys.Rename(ctx, v.Caller, v.User, in.ID, in.Body.Name))
 }
 
-func (a *api) removePasskey(ctx context.Context, in *PasskeyPath) (*none, error) {
-	ctx, c, u, err := a.user(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return &none{}, a.Passkeys.Remove(ctx, c, u, in.ID)
+func (a *api) removePasskey(ctx context.Context, v visitor, in *PasskeyPath) (*none, error) {
+	return &none{}, a.Passkeys.Remove(ctx, v.Caller, v.User, in.ID)
 }
