@@ -10,6 +10,7 @@ delegation:
   audience: ${DELEGATION_AUDIENCE:-urn:signet:api}
   ttl: ${DELEGATION_TTL:-15m}
   scopes: ${DELEGATION_SCOPES:-read:domain}
+  audit_requests: true # at this issuer's own /auth/verify and /auth/me
 
 trust:
   - issuer: ${SESSION_ISSUER}

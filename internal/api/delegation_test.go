@@ -62,6 +62,44 @@ func TestAnOperatorActsInTheirOwnNameAndIsAudited(t *testing.T) {
 	})
 }
 
+func TestEachDelegatedRequestIsAuditedOnRequest(t *testing.T) {
+	const proxy = "gateway: {method_header: X-Forwarded-Method, uri_header: X-Forwarded-Uri}\n"
+	for setting, want := range map[string][]string{"false": nil, "true": {"/reports/7", "/auth/me"}} {
+		servertest.Each(t, proxy+"delegation: {audit_requests: "+setting+"}", func(t *testing.T, s *servertest.Server) {
+			d := newDesk(t, s)
+			token := d.delegate(d.operator.Access()).Access()
+			d.Call("GET", "/auth/verify", token, nil, "X-Forwarded-Method", "DELETE", "X-Forwarded-Uri", "/reports/7?key=hush").Want(200)
+			d.Get("/auth/me", token).Want(200)
+			d.Verify(d.operator.Access()).Want(200)
+			d.Verify(token + "x").Want(401)
+
+			records := d.admin("GET /audit?type=delegation.used&org_id=acme&actor=op@example.test")
+			wantList(t, items(records, "detail.path"), want...)
+			wantList(t, items(records, "detail.method"), []string{"DELETE", "GET"}[:len(want)]...)
+			for path, value := range map[string]string{"domain_id": "eu", "actor_org_id": "support", "jti": servertest.Claims(token).Text("jti")} {
+				wantList(t, items(records, "detail."+path), slices.Repeat([]string{value}, len(want))...)
+			}
+			wantList(t, items(d.admin("GET /audit?type=delegation.used"), "detail.path"), want...)
+			d.admin("GET /audit/verify").Want(200)
+		})
+	}
+}
+
+func TestADelegatedRequestThatCannotBeAuditedIsRefused(t *testing.T) {
+	d := newDesk(t, servertest.Start(t, "delegation: {audit_requests: true}"))
+	token := d.delegate(d.operator.Access()).Access()
+	db, err := sql.Open("sqlite", d.Store.String())
+	check(t, err)
+	defer db.Close()
+	_, err = db.ExecContext(t.Context(), "DROP TABLE signet_audit")
+	check(t, err)
+	if h := d.Verify(token).Want(503).Header; h.Get("X-Auth-Actor") != "" {
+		t.Errorf("the refusal names the operator: %v", h)
+	}
+	d.Get("/auth/me", token).Want(503)
+	d.Verify(d.operator.Access()).Want(200)
+}
+
 func TestEveryRefusedMintIsAuditedWithinABound(t *testing.T) {
 	d := newDesk(t, servertest.Start(t, ""))
 	d.SignUp("owner@example.test")

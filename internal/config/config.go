@@ -139,6 +139,8 @@ type Delegation struct {
 	Audience string        `yaml:"audience" check:"required"`
 	TTL      time.Duration `yaml:"ttl"`
 	Scopes   []string      `yaml:"scopes" as:"words"`
+
+	AuditRequests bool `yaml:"audit_requests"`
 }
 
 // Vault says how to reach Vault or OpenBao.

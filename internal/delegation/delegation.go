@@ -26,10 +26,6 @@ const maxPurpose = 500
 // ErrNotOperator refuses everyone who may not delegate. Only the log learns why.
 var ErrNotOperator = fault.New(fault.Forbidden, "not_an_operator", "only an operator's own token can ask for a delegation")
 
-// strangers bounds what those who are no operators can add to the audit log,
-// since anyone may be able to sign up and ask.
-var strangers = throttle.Rate{Name: "delegations asked for by one who is no operator", Burst: 20, Every: time.Hour}
-
 // Request says what an operator wants to act on, and why.
 type Request struct {
 	Org     string `json:"target_org_id" required:"false" doc:"Required."`
@@ -164,41 +160,4 @@ func (s *Service) issue(ctx context.Context, c signin.Caller, home string, req R
 	event := req.event("delegation.granted", askerOf(c))
 	event.Detail["jti"], event.Detail["actor_org_id"] = id, home
 	return token.Raw, s.Audit.Record(ctx, event)
-}
-
-// RefuseRevoked audits a request whose token is genuine but revoked, such as a
-// dismissed operator's. It returns refusal whether or not that could be done.
-func (s *Service) RefuseRevoked(ctx context.Context, who Asker, req Request, refusal error) error {
-	if err := s.refuse(ctx, who, req, refusal); !errors.Is(err, refusal) {
-		return fault.From(refusal).Because("%w; it was not audited: %w", errors.Unwrap(refusal), err)
-	}
-	return refusal
-}
-
-// refuse audits a refusal and returns it.
-func (s *Service) refuse(ctx context.Context, who Asker, req Request, refusal error) error {
-	e := fault.From(refusal)
-	if e.Kind == fault.Unavailable {
-		return refusal
-	}
-	if errors.Is(e, ErrNotOperator) || errors.Is(e, signet.ErrRevoked) {
-		if err := s.Throttle.Take(ctx, strangers, who.Issuer, who.Subject); err != nil {
-			return err
-		}
-	}
-	event := req.event("delegation.refused", who)
-	event.Detail["reason"] = e.Code
-	if err := s.Audit.Record(ctx, event); err != nil {
-		return err
-	}
-	return refusal
-}
-
-// event clips what it quotes, which in a refused request may be anything.
-func (r Request) event(kind string, who Asker) audit.Event {
-	detail := map[string]string{"purpose": text.Clip(r.Purpose, maxPurpose), "issuer": text.Clip(who.Issuer, 255)}
-	if r.Domain != "" {
-		detail["domain_id"] = text.Clip(r.Domain, 255)
-	}
-	return audit.Event{Type: kind, Actor: text.Clip(who.Subject, 255), Org: text.Clip(r.Org, 255), Detail: detail}
 }

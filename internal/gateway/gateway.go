@@ -7,7 +7,7 @@
 //	settings := gateway.SessionSettings(cfg, log)
 //	settings.Verifier, settings.Backend, settings.CSRFSecret = verifier, backend, secret
 //	sessions, err := browser.New(ctx, settings)
-//	gateway.Mount(mux, sessions, cfg.Gateway, log)
+//	gateway.Mount(mux, sessions, cfg.Gateway, log, nil)
 package gateway
 
 import (
@@ -80,7 +80,7 @@ func assemble(ctx context.Context, cfg *config.Config, log *slog.Logger) (*daemo
 	d := daemon.New(log)
 	d.Metrics.MustRegister(resolver)
 	d.Require("verifier", func(context.Context) error { return settings.Verifier.Ready() })
-	Mount(d.Mux, sessions, cfg.Gateway, log)
+	Mount(d.Mux, sessions, cfg.Gateway, log, nil)
 	for pattern, handler := range sessions.Routes() {
 		d.Mux.Handle(pattern, handler)
 	}
@@ -94,16 +94,13 @@ func assemble(ctx context.Context, cfg *config.Config, log *slog.Logger) (*daemo
 	return d, nil
 }
 
-// Mount adds /auth/verify and /auth/me to mux.
-func Mount(mux *http.ServeMux, sessions *browser.Manager, cfg config.Gateway, log *slog.Logger) {
+// Mount adds /auth/verify and /auth/me to mux. record may be nil.
+func Mount(mux *http.ServeMux, sessions *browser.Manager, cfg config.Gateway, log *slog.Logger, record Recorder) {
 	verify := newForwardAuth(sessions, cfg, log)
+	verify.record = record
 	mux.Handle(verifyPath, verify)
 	mux.Handle(verifyPath+"/", verify) // Envoy appends the original path
-	mux.Handle("GET /auth/me", sessions.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		id, _ := signet.FromContext(r.Context())
-		logDelegated(log, r, id, r.Method, r.URL.Path)
-		browser.Me(w, r)
-	})))
+	mux.Handle("GET /auth/me", sessions.Middleware(http.HandlerFunc(verify.me)))
 }
 
 // SessionSettings translates the configuration's cookie settings. The caller

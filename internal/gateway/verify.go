@@ -23,6 +23,7 @@ var noStore = []string{"no-store"}
 type forwardAuth struct {
 	sessions *browser.Manager
 	log      *slog.Logger
+	record   Recorder // may be nil
 
 	// Only these describe the original request. A client can send any other.
 	methodHeader, uriHeader string
@@ -46,11 +47,24 @@ func (f *forwardAuth) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	if _, delegated := id.Actor(); delegated {
-		logDelegated(f.log, r, id, method, f.path(r))
+		if err := f.witness(r, id, method, f.path(r)); err != nil {
+			f.refuse(w, r, err, method)
+			return
+		}
 	}
 	h := w.Header()
 	setIdentity(h, id)
 	h["Cache-Control"] = noStore
+}
+
+// me answers with the identity of a request that the middleware let through.
+func (f *forwardAuth) me(w http.ResponseWriter, r *http.Request) {
+	id, _ := signet.FromContext(r.Context())
+	if err := f.witness(r, id, r.Method, r.URL.Path); err != nil {
+		f.sessions.Refuse(w, r, err)
+		return
+	}
+	browser.Me(w, r)
 }
 
 // refuse also says where a person should go: in Location, for a proxy that makes
@@ -94,12 +108,4 @@ func last(values []string) string {
 // credentials, before a cross-origin call.
 func isPreflight(r *http.Request, method string) bool {
 	return method == http.MethodOptions && r.Header.Get("Origin") != "" && r.Header.Get("Access-Control-Request-Method") != ""
-}
-
-// logDelegated records an operator's request under both identities.
-func logDelegated(log *slog.Logger, r *http.Request, id *signet.Identity, method, path string) {
-	if actor, ok := id.Actor(); ok {
-		log.InfoContext(r.Context(), "delegated request", "actor", actor.Subject, "actor_org", actor.Org,
-			"target_org", id.Org(), "target_domain", id.Domain(), "jti", id.TokenID(), "method", method, "path", path)
-	}
 }

@@ -30,7 +30,13 @@ func mountBrowser(ctx context.Context, mux *http.ServeMux, i *issuer.Issuer, tru
 	if err != nil {
 		return err
 	}
-	gateway.Mount(mux, anyone, i.Config.Gateway, i.Log)
+	var record gateway.Recorder
+	if i.Config.Delegation.AuditRequests {
+		record = func(r *http.Request, id *signet.Identity, method, path string) error {
+			return i.Delegations.RecordUse(i.Origin(r.Context(), r), id, method, path)
+		}
+	}
+	gateway.Mount(mux, anyone, i.Config.Gateway, i.Log, record)
 	settings.Verifier = i.Verifier
 	return web.Mount(ctx, mux, i, settings)
 }
