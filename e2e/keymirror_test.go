@@ -136,7 +136,8 @@ func TestKeyMirrorExampleGuardsTheDeploy(t *testing.T) {
 		says string
 	}{
 		"a good one":          {[]string{"APP_ENV=production", keys}, 0, "ok"},
-		"no key set":          {[]string{"APP_ENV=production", "JWKS_URL="}, 1, "jwks_urls"},
+		"no key set":          {[]string{"APP_ENV=production", "JWKS_URL="}, 1, "JWKS_URL is empty"},
+		"only a fallback":     {[]string{"APP_ENV=production", "JWKS_URL=", "JWKS_URLS=https://other.example.test"}, 1, "JWKS_URL is empty"},
 		"skip in production":  {[]string{"APP_ENV=production", keys, "AUTH_SKIP=true"}, 1, "insecure_skip_verify"},
 		"skip in development": {[]string{keys, "AUTH_SKIP=true"}, 0, "warning"},
 	} {

@@ -7,7 +7,7 @@ trust:
   - issuer: ${AUTH_ISSUER:-http://localhost:9000}
     audience: ${AUTH_AUDIENCE:-agent}
     algorithms: [RS256]
-    jwks_urls: [${JWKS_URL}]
+    jwks_urls: [${JWKS_URL:?give the local issuer's key set}]
     cache_ttl: ${JWKS_CACHE_TTL:-3600}s
     insecure_skip_verify: ${AUTH_SKIP:-false}
 

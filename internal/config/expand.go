@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -20,8 +21,8 @@ func (e environment) lookup(name string) (string, bool) {
 
 var variableName = regexp.MustCompile(`^[A-Za-z_]\w*$`)
 
-// expand replaces ${NAME} and ${NAME:-default} in s; $${ stands for ${ itself.
-// A variable's value is never expanded again, nor read as YAML.
+// expand replaces ${NAME}, ${NAME:-default} and ${NAME:?advice} in s; $${ stands
+// for ${ itself. A variable's value is never expanded again, nor read as YAML.
 func (d *decoder) expand(s string) (string, error) {
 	var out strings.Builder
 	for {
@@ -48,15 +49,19 @@ func (d *decoder) expand(s string) (string, error) {
 }
 
 func (d *decoder) substitute(reference string) (string, error) {
-	name, fallback, hasFallback := strings.Cut(reference, ":-")
-	if !variableName.MatchString(name) {
-		return "", errors.New("write a variable as ${NAME} or ${NAME:-default}")
+	name, rest, _ := strings.Cut(reference, ":")
+	fallback, hasFallback := strings.CutPrefix(rest, "-")
+	advice, required := strings.CutPrefix(rest, "?")
+	if !variableName.MatchString(name) || name != reference && !hasFallback && !required {
+		return "", errors.New("write a variable as ${NAME}, ${NAME:-default} or ${NAME:?advice}")
 	}
 	d.consulted[name] = true
 	value, set := d.env[name]
 	switch {
 	case value == "" && hasFallback:
 		return d.expand(fallback)
+	case strings.TrimSpace(value) == "" && required:
+		return "", fmt.Errorf("the variable %s is empty or not set; %s", name, cmp.Or(advice, "give it a value"))
 	case !set:
 		return "", fmt.Errorf("the variable %s is not set; set it, or write ${%[1]s:-default}", name)
 	}
@@ -86,7 +91,7 @@ var (
 	hide   = strings.NewReplacer("{", "\ufdd0", "}", "\ufdd1", "[", "\ufdd2", "]", "\ufdd3", ",", "\ufdd4", "?", "\ufdd5")
 	reveal = strings.NewReplacer("\ufdd0", "{", "\ufdd1", "}", "\ufdd2", "[", "\ufdd3", "]", "\ufdd4", ",", "\ufdd5", "?")
 
-	referenceStart = regexp.MustCompile(`^\w+(\}|:-)`)
+	referenceStart = regexp.MustCompile(`^\w+(\}|:[-?])`)
 )
 
 func shield(text string) string {
