@@ -28,9 +28,6 @@ func (p Proxies) Addr(r *http.Request) netip.Addr {
 	return addr
 }
 
-// Forwarded reports whether the request came straight from a trusted proxy.
-func (p Proxies) Forwarded(r *http.Request) bool { return p.trusts(parse(r.RemoteAddr)) }
-
 func (p Proxies) trusts(addr netip.Addr) bool {
 	return slices.ContainsFunc(p, func(network netip.Prefix) bool { return network.Contains(addr) })
 }

@@ -41,9 +41,6 @@ func TestForwardedForCountsOnlyFromTrustedProxies(t *testing.T) {
 			t.Errorf("%s: got %s, want %s", tt.name, got, tt.want)
 		}
 	}
-	if !proxies.Forwarded(request("10.0.0.1:4000")) || proxies.Forwarded(request("198.51.100.7:4000", "10.0.0.1")) {
-		t.Error("Forwarded must go by the peer alone")
-	}
 }
 
 // unspoofable checks that nothing which a client writes changes its address.

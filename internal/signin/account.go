@@ -27,7 +27,7 @@ func (s *Service) ChangePassword(ctx context.Context, client Client, c Caller, u
 	case u.PasswordHash == "":
 		err = s.Attempts.Take(client.Addr)
 	default:
-		_, err = s.CheckPassword(ctx, client, u.Email, current)
+		_, err = s.checkPassword(ctx, client, u.Email, current)
 	}
 	if errors.Is(err, account.ErrCredentials) { // as a 401 it would make clients refresh or sign out
 		return errWrongPassword

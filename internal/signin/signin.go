@@ -121,7 +121,7 @@ func (s *Service) Signup(ctx context.Context, c Client, address, password string
 
 // Login signs a user in by address and password.
 func (s *Service) Login(ctx context.Context, c Client, address, password string, choice org.Choice) (Tokens, error) {
-	u, err := s.CheckPassword(ctx, c, address, password)
+	u, err := s.checkPassword(ctx, c, address, password)
 	if s.Postpone != nil && errors.Is(err, account.ErrCredentials) {
 		err = fault.From(err).Saying("%s; if you have just signed up, first open the link in our mail", account.ErrCredentials.Message)
 	}
@@ -131,9 +131,9 @@ func (s *Service) Login(ctx context.Context, c Client, address, password string,
 	return s.Start(ctx, Proof{User: u, Methods: []string{"pwd"}, Choice: choice, Client: c})
 }
 
-// CheckPassword returns the user with this address and password, within the
+// checkPassword returns the user with this address and password, within the
 // limits on guessing.
-func (s *Service) CheckPassword(ctx context.Context, c Client, address, password string) (u account.User, err error) {
+func (s *Service) checkPassword(ctx context.Context, c Client, address, password string) (u account.User, err error) {
 	if err := s.Attempts.Take(c.Addr); err != nil {
 		return u, err
 	}

@@ -26,7 +26,7 @@ func (c *Clients) Take(addr netip.Addr) error {
 	if c == nil {
 		return nil
 	}
-	network, now := Network(addr), c.Now()
+	network, now := networkOf(addr), c.Now()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	rested, ok := c.current[network]

@@ -28,7 +28,7 @@ func (l *Logins) Attempt(ctx context.Context, account string, addr netip.Addr, w
 	if l == nil {
 		return try()
 	}
-	client := Network(addr).String()
+	client := networkOf(addr).String()
 	until, err := l.Store.Throttle(ctx, l.key(familiar, []string{account, client}))
 	if err != nil {
 		return err
@@ -59,7 +59,7 @@ func (l *Logins) Remember(ctx context.Context, account string, addr netip.Addr) 
 	if l == nil || account == "" {
 		return nil
 	}
-	now, key := l.Now(), l.key(familiar, []string{account, Network(addr).String()})
+	now, key := l.Now(), l.key(familiar, []string{account, networkOf(addr).String()})
 	_, err := l.Store.AdvanceThrottle(ctx, key, now, familiar.latest(now), familiar.Every)
 	return err
 }

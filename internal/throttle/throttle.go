@@ -90,9 +90,9 @@ func (s *Shared) key(r Rate, who []string) []byte {
 	return mac.Sum(nil)[:16]
 }
 
-// Network returns what counts as one client: an IPv4 address, or the /64 that
+// networkOf returns what counts as one client: an IPv4 address, or the /64 that
 // one IPv6 customer is usually given.
-func Network(addr netip.Addr) netip.Prefix {
+func networkOf(addr netip.Addr) netip.Prefix {
 	network, _ := addr.Prefix(min(addr.BitLen(), 64)) // the length is in range
 	return network
 }
