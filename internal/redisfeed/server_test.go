@@ -17,12 +17,12 @@ import (
 
 func TestAURLNamesAServerAndADatabase(t *testing.T) {
 	for url, want := range map[string]Server{
-		" rediss://app:hush%2F@cache.example.test/3\n": {Addr: "cache.example.test:6379", DB: 3, password: "hush/"},
+		"rediss://app:hush%2F@cache.example.test/3": {Addr: "cache.example.test:6379", DB: 3, password: "hush/"},
 		"redis://[::1]": {Addr: "[::1]:6379"},
 		"redis://:6380/?db=2&pool_size=10&max_retries=3":    {Addr: "localhost:6380", DB: 2},
 		"unix://:hush@/run/redis.sock?db=4&read_timeout=10": {Addr: "/run/redis.sock", DB: 4, password: "hush"},
 	} {
-		if got, err := ParseURL(url); err != nil || got.Addr != want.Addr || got.DB != want.DB || got.password != want.password {
+		if got, err := ParseURL(" " + url + "\n"); err != nil || got.Addr != want.Addr || got.DB != want.DB || got.password != want.password {
 			t.Errorf("%q: got %+v, %v", url, got, err)
 		}
 	}
