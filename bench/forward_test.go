@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -20,9 +21,12 @@ import (
 func BenchmarkForward(b *testing.B) {
 	s := newSigner(b, "RS256")
 	gateway := followingGateway(b, s)
-	addr := testenv.FreeAddr(b)
-	testenv.Run(b, addr, emptyServer(b), addr)
-	own, empty, peer := "http://"+gateway.Addr+"/auth/verify", "http://"+addr+"/auth/verify", oauth2Proxy(b, s)
+	program := emptyServer(b)
+	serveEmpty := func(env ...string) string {
+		addr := testenv.FreeAddr(b)
+		return testenv.Run(b, addr, "env", append(env, program, addr)...).URL + "/auth/verify"
+	}
+	own, empty, peer := "http://"+gateway.Addr+"/auth/verify", serveEmpty(), oauth2Proxy(b, s)
 	token := s.token(rand.Text())
 	for _, url := range []string{own, peer} {
 		rig.Call(b, http.MethodGet, url, forge(token, s.token("")), nil).Want(http.StatusUnauthorized)
@@ -35,20 +39,34 @@ func BenchmarkForward(b *testing.B) {
 			func() float64 { return w.run(peer) })
 		report(work, perSecond(rates[0]), "an empty handler", perSecond(rates[1]), ofEmpty)
 		report(work, perSecond(rates[0]), "oauth2-proxy", perSecond(rates[2]), ofPeer)
-		report(work+", p99", millis(percentile(w.p99[own], 50)), "an empty handler", millis(percentile(w.p99[empty], 50)), latency)
+		report(work+", p99", w.tail(own), "an empty handler", w.tail(empty), latency)
 		return rates[0]
 	}
-	w := newWrk(b, size("2s", "1s"), fmt.Sprintf("wrk.headers.Authorization = 'Bearer %s'", token))
-	cached := compare("`/auth/verify`, one token", w, 5, func() {}, ratioAtLeast(0.75), ratioAtLeast(3.5), atMost(millis(0.005)))
+	tail := atMost(millis(0.005))
+	oneToken := func() *wrk {
+		return newWrk(b, size("2s", "1s"), fmt.Sprintf("wrk.headers.Authorization = 'Bearer %s'", token))
+	}
+	cached := compare("`/auth/verify`, one token", oneToken(), 5, func() {}, ratioAtLeast(0.75), ratioAtLeast(3.5), tail)
 
 	// A gateway that has just started cannot check more new tokens in a second than it
 	// looked up known ones, so none comes twice.
 	tokens := s.tokens(b, size(int(cached), 500))
-	w = newWrk(b, "1s", "local tokens = [[\n"+strings.Join(tokens, "\n")+"]]"+eachInTurn)
+	w := newWrk(b, "1s", "local tokens = [[\n"+strings.Join(tokens, "\n")+"]]"+eachInTurn)
 	compare("`/auth/verify`, every token distinct", w, 5, func() { gateway.Stop(); gateway.Start() }, noTarget, noTarget, noTarget)
 	if w.most[own] > len(tokens) && !*quick {
 		b.Fatalf("a round took %d tokens of %d, so some came twice", w.most[own], len(tokens))
 	}
+
+	// With more busy threads than cores, the tail is the kernel's time slice.
+	const spared = "`/auth/verify`, one token, a core left to `wrk`"
+	fewer := fmt.Sprintf("GOMAXPROCS=%d", max(runtime.GOMAXPROCS(0)-1, 1))
+	gateway.Stop()
+	gateway.Env = append(gateway.Env, fewer)
+	gateway.Start()
+	w, empty = oneToken(), serveEmpty(fewer)
+	rates := interleave(5, func() float64 { return w.run(own) }, func() float64 { return w.run(empty) })
+	report(spared, perSecond(rates[0]), "an empty handler", perSecond(rates[1]), noTarget)
+	report(spared+", p99", w.tail(own), "an empty handler", w.tail(empty), tail)
 }
 
 // followingGateway trusts s, and is seen to follow the revocations of a real issuer.
@@ -133,3 +151,6 @@ func (w *wrk) run(url string) float64 {
 	w.p99[url], w.most[url] = append(w.p99[url], p99/1e6), max(w.most[url], requests)
 	return float64(requests) / took * 1e6
 }
+
+// tail is the median of the rounds' 99th percentiles.
+func (w *wrk) tail(url string) figure { return millis(percentile(w.p99[url], 50)) }
