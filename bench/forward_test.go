@@ -44,9 +44,9 @@ func BenchmarkForward(b *testing.B) {
 	}
 	tail := atMost(millis(0.005))
 	oneToken := func() *wrk {
-		return newWrk(b, size("2s", "1s"), fmt.Sprintf("wrk.headers.Authorization = 'Bearer %s'", token))
+		return newWrk(b, "1s", fmt.Sprintf("wrk.headers.Authorization = 'Bearer %s'", token))
 	}
-	cached := compare("`/auth/verify`, one token", oneToken(), 5, func() {}, ratioAtLeast(0.75), ratioAtLeast(3.5), tail)
+	cached := compare("`/auth/verify`, one token", oneToken(), 15, func() {}, ratioAtLeast(0.75), ratioAtLeast(3.5), tail)
 
 	// A gateway that has just started cannot check more new tokens in a second than it
 	// looked up known ones, so none comes twice.
@@ -64,7 +64,7 @@ func BenchmarkForward(b *testing.B) {
 	gateway.Env = append(gateway.Env, fewer)
 	gateway.Start()
 	w, empty = oneToken(), serveEmpty(fewer)
-	rates := interleave(5, func() float64 { return w.run(own) }, func() float64 { return w.run(empty) })
+	rates := interleave(15, func() float64 { return w.run(own) }, func() float64 { return w.run(empty) })
 	report(spared, perSecond(rates[0]), "an empty handler", perSecond(rates[1]), noTarget)
 	report(spared+", p99", w.tail(own), "an empty handler", w.tail(empty), tail)
 }

@@ -12,7 +12,8 @@ import (
 	"github.com/signet/signet/e2e/internal/rig"
 )
 
-const loginRounds = 21
+// One hash takes a tenth more or less than the next, and the target is a tenth.
+const loginRounds = 101
 
 func BenchmarkLogin(b *testing.B) {
 	eachDatabase(b, func(b *testing.B, database string) {
@@ -55,7 +56,7 @@ func BenchmarkScale(b *testing.B) {
 		large.fill(10 * few)
 		work, baseline := fmt.Sprintf(" among %s users and sessions, %s", commas(10*few), database), "among "+commas(few)
 
-		times := interleave(loginRounds, large.logins(), small.logins())
+		times := interleave(21, large.logins(), small.logins())
 		report("Login"+work, millis(times[0]), baseline, millis(times[1]), ratioAtMost(1.3))
 
 		cost := func(s *sessions) func() float64 { return func() float64 { return 1 / s.rate() } }
