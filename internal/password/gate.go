@@ -22,6 +22,7 @@ const (
 	maxQueued = 128
 	maxWait   = 25 * time.Second
 	idleAfter = time.Second
+	replyTime = 5 * time.Millisecond // about what a login has left to do after its hash
 )
 
 var errBusy = fault.ErrUnavailable.
@@ -66,6 +67,9 @@ func (g *gate) enter(ctx context.Context, memory uint32) (leave func(), err erro
 	// The next hash waits for the clean-up; the caller's reply does not.
 	return func() {
 		go func() {
+			if g.queued.Load() == 0 {
+				time.Sleep(replyTime) // a collection takes every core
+			}
 			reclaim(memory)
 			g.shrinkWhenIdle()
 			g.memory.Release(weight)
