@@ -34,7 +34,7 @@ type Config struct {
 	Address   string // such as https://vault.example.com:8200
 	Mount     string // a key-value engine of either version; "secret" by default
 	Namespace string
-	CAFile    string // PEM certificates to trust instead of the system's
+	CAFile    string // PEM or DER certificates to trust instead of the system's
 
 	// CredentialsFile holds an AppRole's role_id and secret_id as JSON, and is read
 	// at every login. It is /run/secrets/vault_creds by default.
