@@ -18,9 +18,24 @@ func size[T any](full, tiny T) T {
 	return full
 }
 
-// interleave takes one sample from each contender in turn, for some rounds, and
-// returns the median of each. The order shifts, so that none always follows the same one.
+// interleave returns for each contender the mean of the middle half of its samples.
+// Where the machine has two speeds, as a shared one does, one contender's median
+// could fall on the fast side and another's on the slow.
 func interleave(rounds int, contenders ...func() float64) []float64 {
+	means := make([]float64, len(contenders))
+	for i, samples := range takeTurns(rounds, contenders...) {
+		slices.Sort(samples)
+		middle := samples[len(samples)/4 : len(samples)-len(samples)/4]
+		for _, sample := range middle {
+			means[i] += sample / float64(len(middle))
+		}
+	}
+	return means
+}
+
+// takeTurns takes one sample from each contender in each round. The order shifts,
+// so that none always follows the same one.
+func takeTurns(rounds int, contenders ...func() float64) [][]float64 {
 	samples := make([][]float64, len(contenders))
 	for round := range size(rounds, 1) {
 		for turn := range contenders {
@@ -28,11 +43,7 @@ func interleave(rounds int, contenders ...func() float64) []float64 {
 			samples[i] = append(samples[i], contenders[i]())
 		}
 	}
-	medians := make([]float64, len(contenders))
-	for i := range medians {
-		medians[i] = percentile(samples[i], 50)
-	}
-	return medians
+	return samples
 }
 
 // percentile is by nearest rank.

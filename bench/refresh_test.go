@@ -34,15 +34,15 @@ func refreshRows(b *testing.B, database, alg string) {
 			contenders = append(contenders, supabaseSessions(b, url).rate)
 		}
 	}
-	rates := interleave(5, contenders...)
+	rates := interleave(12, contenders...)
 	report(work, perSecond(rates[0]), "the signing limit", perSecond(rates[1]), want)
 	if len(rates) > 2 {
 		report(work, perSecond(rates[0]), "Supabase Auth", perSecond(rates[2]), noTarget)
 	}
-	times := interleave(301,
+	times := takeTurns(301,
 		func() float64 { return seconds(func() { ok(b, own.refresh(0)) }) },
 		func() float64 { return seconds(func() { s.token("") }) })
-	report(work+", one client's p50", millis(times[0]), "signing one token", millis(times[1]), atMost(millis(0.005)))
+	report(work+", one client's p50", millis(percentile(times[0], 50)), "signing one token", millis(percentile(times[1], 50)), atMost(millis(0.005)))
 }
 
 // sessions are refreshed in turn by a few clients.
@@ -95,5 +95,5 @@ func (s *sessions) refresh(client int) error {
 }
 
 func (s *sessions) rate() float64 {
-	return rate(s.b, len(s.clients), size(1500*time.Millisecond, 300*time.Millisecond), s.refresh)
+	return rate(s.b, len(s.clients), size(time.Second, 300*time.Millisecond), s.refresh)
 }

@@ -104,7 +104,7 @@ func verifyRows(b *testing.B, s *signer) {
 			b.Fatalf("%s: contender %d accepts a forged token", alg, i)
 		}
 	}
-	times := interleave(21, contenders...)
+	times := interleave(60, contenders...)
 	seen, first, bare, peers := micros(times[0]), micros(times[1]), micros(times[2]), times[3:]
 	peerAllocations := allocations(libraries[0].checker(s), tokens)
 
