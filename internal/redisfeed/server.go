@@ -3,6 +3,7 @@ package redisfeed
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"maps"
@@ -26,8 +27,9 @@ type Server struct {
 	Addr string // safe to print
 	DB   int
 
-	network, user, password, clientName string
-	options                             []redis.DialOption
+	network, user, password, clientName    string
+	tls                                    *tls.Config // nil for none
+	dialTimeout, readTimeout, writeTimeout time.Duration
 }
 
 // ParseURL reads a redis://, rediss:// or unix:// URL. No error shows the password.
@@ -38,15 +40,15 @@ func ParseURL(address string) (*Server, error) {
 	if err != nil || !strings.Contains(address, "://") || strings.Contains(u.Path+u.RawQuery+u.Fragment, "@") {
 		return nil, errors.New(form + "; percent-encode any of / ? # % in the password")
 	}
-	s := &Server{user: u.User.Username(), options: []redis.DialOption{
-		redis.DialUseTLS(u.Scheme == "rediss"), redis.DialTLSHandshakeTimeout(timeout),
-		redis.DialConnectTimeout(timeout), redis.DialReadTimeout(timeout), redis.DialWriteTimeout(timeout),
-	}}
+	s := &Server{user: u.User.Username(), dialTimeout: timeout, readTimeout: timeout, writeTimeout: timeout}
 	s.password, _ = u.User.Password()
 	if err := s.locate(u); err != nil {
 		return nil, fmt.Errorf("%s: %w", form, err)
 	}
-	query := u.Query()
+	query, err := url.ParseQuery(u.RawQuery)
+	if err != nil { // which may quote a value
+		return nil, errors.New(form + ": its parameters must be NAME=VALUE, percent-encoded and joined by &")
+	}
 	for _, name := range slices.Sorted(maps.Keys(query)) {
 		if err := s.set(name, query.Get(name)); err != nil {
 			return nil, fmt.Errorf("%s: %.40q %w", form, name, err)
@@ -64,6 +66,8 @@ func (s *Server) locate(u *url.URL) error {
 		return nil
 	case u.Scheme != "redis" && u.Scheme != "rediss":
 		return fmt.Errorf("its scheme is %.20q", u.Scheme)
+	case u.Scheme == "rediss":
+		s.tls = &tls.Config{MinVersion: tls.VersionTLS12}
 	}
 	s.network, s.Addr = "tcp", net.JoinHostPort(cmp.Or(u.Hostname(), "localhost"), cmp.Or(u.Port(), "6379"))
 	if err := s.set("db", cmp.Or(strings.Trim(u.Path, "/"), "0")); err != nil {
@@ -72,16 +76,12 @@ func (s *Server) locate(u *url.URL) error {
 	return nil
 }
 
-var (
-	timeouts = map[string]func(time.Duration) redis.DialOption{
-		"dial_timeout": redis.DialConnectTimeout, "read_timeout": redis.DialReadTimeout, "write_timeout": redis.DialWriteTimeout,
-	}
-	// A URL that other programs share may tune their pools and retries.
-	notForUs = regexp.MustCompile(`^(protocol$|(auth|conn|context|dialer|disable|identity|idle|max|min|pipeline|pool)_)`)
-)
+// A URL that other programs share may tune their pools and retries.
+var notForUs = regexp.MustCompile(`^(protocol$|(auth|conn|context|dialer|disable|identity|idle|max|min|pipeline|pool)_)`)
 
 // set takes one parameter. Its error completes a sentence, and quotes no value.
 func (s *Server) set(name, value string) (err error) {
+	timeouts := map[string]*time.Duration{"dial_timeout": &s.dialTimeout, "read_timeout": &s.readTimeout, "write_timeout": &s.writeTimeout}
 	switch {
 	case name == "db":
 		if s.DB, err = strconv.Atoi(value); err != nil || s.DB < 0 {
@@ -89,12 +89,10 @@ func (s *Server) set(name, value string) (err error) {
 		}
 	case name == "client_name":
 		s.clientName = value
-	case name == "skip_verify":
-		skip, err := strconv.ParseBool(value)
-		if err != nil {
+	case name == "skip_verify" && s.tls != nil:
+		if s.tls.InsecureSkipVerify, err = strconv.ParseBool(value); err != nil {
 			return errors.New("is neither true nor false")
 		}
-		s.options = append(s.options, redis.DialTLSSkipVerify(skip))
 	case timeouts[name] != nil:
 		if _, err := strconv.Atoi(value); err == nil {
 			value += "s"
@@ -103,7 +101,7 @@ func (s *Server) set(name, value string) (err error) {
 		if err != nil {
 			return errors.New("is not a duration such as 5s")
 		}
-		s.options = append(s.options, timeouts[name](max(d, 0)))
+		*timeouts[name] = max(d, 0)
 	case !notForUs.MatchString(name):
 		return errors.New("is not a known parameter")
 	}
@@ -112,10 +110,16 @@ func (s *Server) set(name, value string) (err error) {
 
 // Dial returns a connection that lasts until ctx ends.
 func (s *Server) Dial(ctx context.Context) (redis.Conn, error) {
-	conn, err := redis.DialContext(ctx, s.network, s.Addr, s.options...)
+	dialer := &net.Dialer{Timeout: s.dialTimeout}
+	dial := dialer.DialContext
+	if s.tls != nil { // redigo's own handshake heeds no context
+		dial = (&tls.Dialer{NetDialer: dialer, Config: s.tls}).DialContext
+	}
+	socket, err := dial(ctx, s.network, s.Addr)
 	if err != nil {
 		return nil, err
 	}
+	conn := redis.NewConn(socket, s.readTimeout, s.writeTimeout)
 	context.AfterFunc(ctx, func() { _ = conn.Close() }) // it is being abandoned
 	if err = s.logIn(conn); err == nil && s.DB != 0 {
 		_, err = conn.Do("SELECT", s.DB)
@@ -139,9 +143,9 @@ func (s *Server) logIn(conn redis.Conn) error {
 		return err
 	case strings.Contains(err.Error(), "without any password configured"): // so none is needed
 		return nil
-	default: // the rest of the reply may repeat the command's arguments
-		code, _, _ := strings.Cut(err.Error(), " ")
-		return fmt.Errorf("the user and password were refused with %s", code)
+	default: // a server or proxy that does not know AUTH repeats its arguments
+		reply, _, _ := strings.Cut(err.Error(), ", with args")
+		return fmt.Errorf("logging in: %s", strings.ReplaceAll(reply, s.password, "***"))
 	}
 }
 

@@ -1,14 +1,17 @@
 package redisfeed
 
 import (
+	"context"
 	"crypto/x509"
 	"encoding/pem"
+	"errors"
 	"net"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/gomodule/redigo/redis"
 
@@ -33,6 +36,7 @@ func TestABadURLIsRefusedWithoutShowingThePassword(t *testing.T) {
 		"", "cache:6379", "http://:hush@cache", "redis://:hush@cache/db", "redis://:hush%@cache", "redis://cache/-1", "unix://",
 		"redis://:1/hush@cache", "redis://:1#hush@cache", "redis://:1?hush@cache", "redis://cache?password=hush",
 		"redis://cache?db=hush", "redis://cache?read_timeout=hush", "rediss://cache?skip_verify=hush",
+		"redis://cache?db=%zzhush", "redis://cache?read_timeout=1s;db=2",
 	} {
 		if _, err := ParseURL(url); err == nil || strings.Contains(err.Error(), "hush") || !strings.Contains(err.Error(), "redis://") {
 			t.Errorf("%q: %v", url, err)
@@ -80,11 +84,44 @@ func TestEachWayOfConnectingReachesRedis(t *testing.T) {
 		"redis://" + locked:                "NOAUTH",
 		"redis://:hush@" + locked + "/999": "out of range",
 		"rediss://:hush@" + secure:         "certificate",
-		"redis://:hush@" + renamed:         "refused",
+		"redis://:hush@" + renamed:         "unknown command",
 	} {
 		if _, err := whoAmI(t, url); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hush") {
 			t.Errorf("%s: got %v, want %q", url, err, want)
 		}
+	}
+}
+
+func TestAFullRedisIsNotBlamedOnThePassword(t *testing.T) {
+	url := "redis://:hush@" + testenv.Redis(t, "--requirepass", "hush", "--maxclients", "2").Addr
+	var err error
+	for i := 0; i < 3 && err == nil; i++ { // each keeps its connection
+		_, err = whoAmI(t, url)
+	}
+	// The server may hang up before its answer is read.
+	if err == nil || Refused(err) || strings.Contains(err.Error(), "password") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestASilentServerHoldsUpNeitherATimeoutNorAShutdown(t *testing.T) {
+	silent, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer silent.Close()
+	for _, scheme := range []string{"redis", "rediss"} {
+		url := scheme + "://:hush@" + silent.Addr().String()
+		_, err := whoAmI(t, url+"?dial_timeout=10ms&read_timeout=10ms")
+		if late, ok := errors.AsType[net.Error](err); !ok || !late.Timeout() {
+			t.Errorf("%s: got %v, want a time-out", scheme, err)
+		}
+		server, _ := ParseURL(url + "?dial_timeout=0&read_timeout=0")
+		ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
+		if _, err := server.Dial(ctx); err == nil {
+			t.Errorf("%s: connected", scheme)
+		}
+		cancel()
 	}
 }
 
