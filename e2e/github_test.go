@@ -109,3 +109,12 @@ func TestGitHubExampleRuns(t *testing.T) {
 		t.Errorf("%v\n%s", err, out)
 	}
 }
+
+func TestGitHubExampleDoesNotStartWithoutItsDenyList(t *testing.T) {
+	for command, file := range map[string]string{"serve": "signet.yaml", "gateway": "api.yaml"} {
+		got := rig.New(t, command, checkoutFile(t, "examples/github-login/"+file), "REDIS_URL=").Try("", "check")
+		if got.Code != 1 || !strings.Contains(got.Stderr, "REDIS_URL is empty") {
+			t.Errorf("%s: got %+v", file, got)
+		}
+	}
+}

@@ -1,7 +1,7 @@
 # A gateway for the API: it has the public keys and a copy of the deny list, and
 # asks nobody about a request.
 listen: ${API_LISTEN:-127.0.0.1:9001}
-redis_url: ${REDIS_URL}
+redis_url: ${REDIS_URL:?without Redis no logout would reach the gateway}
 
 trust:
   - issuer: ${PUBLIC_URL:-http://localhost:9000}

@@ -2,7 +2,7 @@
 listen: ${LISTEN:-127.0.0.1:9000}
 public_url: ${PUBLIC_URL:-http://localhost:9000}
 data_dir: ${DATA_DIR:-data}
-redis_url: ${REDIS_URL}
+redis_url: ${REDIS_URL:?without Redis no logout would reach the gateway}
 
 github:
   client_id: ${GITHUB_CLIENT_ID:-}

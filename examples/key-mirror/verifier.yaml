@@ -15,7 +15,7 @@ trust:
   - any_issuer: true
     any_audience: true
     algorithms: [RS256]
-    jwks_urls: [${JWKS_URL}, ${JWKS_URLS:-}]
+    jwks_urls: [${JWKS_URL:-}, ${JWKS_URLS:-}]
     accept_mirrored: true
     cache_ttl: ${JWKS_CACHE_TTL:-3600}s
     insecure_skip_verify: ${AUTH_SKIP:-false}

@@ -5,7 +5,7 @@ listen: ${LISTEN:-127.0.0.1:3000}
 public_url: ${PUBLIC_URL:-}
 
 gateway:
-  upstream: ${APP_URL}
+  upstream: ${APP_URL:?give the address of the app}
   backend:
     kind: gotrue
     url: ${GOTRUE_URL}

@@ -53,6 +53,8 @@ func TestSettingsAreReadAsPeopleWriteThem(t *testing.T) {
 
 		{"variable", "data_dir: /srv/${A}", "A=x", "data_dir", "/srv/x"},
 		{"default for an empty variable", "data_dir: ${A:-d}", "A=", "data_dir", "d"},
+		{"prose as advice", "data_dir: ${A:?required: see #4} # a comment", "A=a", "data_dir", "a"},
+		{"prose as a default", "data_dir: ${A:-b: c #d}", "A=", "data_dir", "b: c #d"},
 		{"nested default", "data_dir: ${A:-${B:-c}}", "B=b", "data_dir", "b"},
 		{"variable in flow style", "tokens: {default_roles: [${A}, ${B:-b}, ${C:-}]}", "A=a", "tokens.default_roles", ab},
 		{"several URLs in one item", "mirror: {urls: [http://a, ${B}]}", "B=http://b,http://a", "mirror.urls", []string{"http://a", "http://b"}},

@@ -88,8 +88,8 @@ func closingBrace(s string) int {
 // YAML would take the punctuation of a reference in [${A}] or {a: ${A}} for its
 // own. So while it parses, Unicode noncharacters stand in for that punctuation.
 var (
-	hide   = strings.NewReplacer("{", "\ufdd0", "}", "\ufdd1", "[", "\ufdd2", "]", "\ufdd3", ",", "\ufdd4", "?", "\ufdd5")
-	reveal = strings.NewReplacer("\ufdd0", "{", "\ufdd1", "}", "\ufdd2", "[", "\ufdd3", "]", "\ufdd4", ",", "\ufdd5", "?")
+	hide   = strings.NewReplacer("{", "\ufdd0", "}", "\ufdd1", "[", "\ufdd2", "]", "\ufdd3", ",", "\ufdd4", "?", "\ufdd5", ":", "\ufdd6", "#", "\ufdd7")
+	reveal = strings.NewReplacer("\ufdd0", "{", "\ufdd1", "}", "\ufdd2", "[", "\ufdd3", "]", "\ufdd4", ",", "\ufdd5", "?", "\ufdd6", ":", "\ufdd7", "#")
 
 	referenceStart = regexp.MustCompile(`^\w+(\}|:[-?])`)
 )
