@@ -134,7 +134,8 @@ type Registry interface {
 // when a signature fails, must limit its own rate, and reports whether the value
 // has changed, in which case the token gets one more try.
 type Secret interface {
-	// Get is called on every verification, so it must be cheap.
+	// Get is called on every verification, and once a minute for each token that
+	// the verifier remembers, so it must be cheap.
 	Get(ctx context.Context) ([]byte, error)
 }
 

@@ -40,7 +40,7 @@ func (d supportDesk) delegate(token string) rig.Reply {
 }
 
 func TestDelegationExampleRuns(t *testing.T) {
-	runExample(t, "delegation", "not_an_operator", "actor_org_id", "delegation.granted", "delegation.used", "delegation.refused")
+	runExample(t, "delegation", "not_an_operator", "actor_org_id", "delegation.granted", `"path":"/reports/7"`, "delegation.refused")
 }
 
 func TestDelegationExampleChecksBothTheActorAndTheTarget(t *testing.T) {

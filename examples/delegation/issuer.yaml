@@ -12,6 +12,11 @@ delegation:
   scopes: ${DELEGATION_SCOPES:-read:domain}
   audit_requests: true # at this issuer's own /auth/verify and /auth/me
 
+# What the audit records say of a request. The proxy must overwrite both.
+gateway:
+  method_header: X-Forwarded-Method
+  uri_header: X-Forwarded-Uri
+
 trust:
   - issuer: ${SESSION_ISSUER}
     audience: ${SESSION_AUDIENCE:-authenticated}

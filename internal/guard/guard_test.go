@@ -87,6 +87,8 @@ func TestEachMistakeIsJudgedByTheEnvironment(t *testing.T) {
 		{Gateway, entry + "redis_url: redis://:hunter2@localhost/first", broken, "redis_url"},
 		{Issuer, "redis_url: redis://:hunter2@localhost/first", broken, "redis_url"},
 		{Issuer, "cookies: {csrf_secret: {env: SHORT}}", broken, "cookies.csrf_secret is too short"},
+		{Gateway, entry + "delegation: {audit_requests: true}", "warn warn", "a gateway has no database"},
+		{Issuer, "delegation: {audit_requests: true}", "warn warn", "gateway.method_header"},
 		{Issuer, "cookies: {domain: other.test}", broken, "cookies: browsers drop"},
 		{Issuer, "tokens: {algorithm: HS256}", broken, "tokens.secret is missing"},
 		{Issuer, "tokens: {algorithm: HS256, secret: {vault: a/b}}", broken, "tokens.secret: vault.address is not set"},

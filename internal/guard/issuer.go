@@ -63,6 +63,9 @@ func (c *checker) tokens() {
 	if d := c.cfg.Delegation; d.Issuer == t.Issuer && d.Audience == t.Audience {
 		c.Unsafe("delegation.issuer and audience are those of tokens, so the two are not separate trust domains; change either")
 	}
+	if proxy := c.cfg.Gateway; c.cfg.Delegation.AuditRequests && (proxy.MethodHeader == "" || proxy.URIHeader == "") {
+		c.Warn("delegation.audit_requests can record a request's method and path only with gateway.method_header and uri_header")
+	}
 	if c.cfg.RedisURL != "" {
 		_, err := redisfeed.ParseURL(c.cfg.RedisURL)
 		c.refuseIf(err != nil, "redis_url: %w", err)

@@ -147,6 +147,9 @@ func (c *checker) gateway() {
 	backend := c.cfg.Gateway.Backend
 	c.refuseIf(len(c.cfg.Trust) == 0,
 		"trust is empty, so the gateway has no key source and could verify nothing; add an entry with an issuer and an audience")
+	if c.cfg.Delegation.AuditRequests {
+		c.Warn("delegation.audit_requests is for the issuer's own /auth/verify; a gateway has no database, and only logs delegated requests")
+	}
 	c.read("gateway.backend.api_key", backend.APIKey)
 	c.inTheClear("gateway.backend.url", backend.URL)
 	if backend.URL == "" {
