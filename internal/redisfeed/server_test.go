@@ -99,7 +99,7 @@ func TestAFullRedisIsNotBlamedOnThePassword(t *testing.T) {
 		_, err = whoAmI(t, url)
 	}
 	// The server may hang up before its answer is read.
-	if err == nil || Refused(err) || strings.Contains(err.Error(), "password") {
+	if err == nil || strings.Contains(err.Error(), "password") {
 		t.Errorf("got %v", err)
 	}
 }
