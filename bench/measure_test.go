@@ -3,6 +3,7 @@ package bench
 import (
 	"errors"
 	"math"
+	"math/rand/v2"
 	"runtime"
 	"slices"
 	"sync"
@@ -33,13 +34,12 @@ func interleave(rounds int, contenders ...func() float64) []float64 {
 	return means
 }
 
-// takeTurns takes one sample from each contender in each round. The order shifts,
-// so that none always follows the same one.
+// takeTurns takes one sample from each contender in each round. The order is
+// random, so that none always follows the same one.
 func takeTurns(rounds int, contenders ...func() float64) [][]float64 {
 	samples := make([][]float64, len(contenders))
-	for round := range size(rounds, 1) {
-		for turn := range contenders {
-			i := (round + turn) % len(contenders)
+	for range size(rounds, 1) {
+		for _, i := range rand.Perm(len(contenders)) {
 			samples[i] = append(samples[i], contenders[i]())
 		}
 	}
