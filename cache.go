@@ -15,6 +15,8 @@ type proof struct {
 	facts
 	rested   []sighting
 	fallback *polledKeys // the source that verified the token, unless the primary did
+	digest   digest      // zero unless a public key verified the token, and the cache has a second level
+	recalled bool        // that level had the digest
 
 	token string // set by the cache
 }
@@ -39,6 +41,7 @@ const (
 	cacheBuckets = 4096
 	cacheWays    = 4
 	cacheBytes   = 16 << 20 // of token text
+	promotions   = 32       // of the tokens found in the second level, one in so many gets a proof
 )
 
 // cache remembers the proofs of accepted tokens, so that only a holder of valid
@@ -49,6 +52,10 @@ type cache struct {
 	seed    maphash.Seed
 	bytes   atomic.Int64
 	buckets func() *table // made at the first token, which some verifiers never see
+
+	activeTokens int
+	crowded      sync.Once
+	signatures   atomic.Pointer[digests] // made at the first eviction, which small sites never see
 }
 
 type table [cacheBuckets][cacheWays]slot
@@ -60,8 +67,8 @@ type slot struct {
 	proof atomic.Pointer[proof]
 }
 
-func newCache() *cache {
-	return &cache{seed: maphash.MakeSeed(), buckets: sync.OnceValue(func() *table { return new(table) })}
+func newCache(activeTokens int) *cache {
+	return &cache{activeTokens: activeTokens, seed: maphash.MakeSeed(), buckets: sync.OnceValue(func() *table { return new(table) })}
 }
 
 // get compares texts only once a keyed hash has matched, so its timing tells
@@ -81,12 +88,26 @@ func (c *cache) get(token string) *proof {
 }
 
 func (c *cache) put(token string, p *proof) {
+	switch {
+	case p.recalled && rand.N(promotions) > 0: //nolint:gosec // A busy token soon has its turn.
+		return
+	case !p.recalled && p.digest != digest{}:
+		c.signatures.Load().add(p.digest)
+	}
 	p.token = strings.Clone(token) // or it would pin the whole header that it was cut from
 	hash := maphash.String(c.seed, token)
-	c.swap(c.slotFor(hash), hash, p)
+	s := c.slotFor(hash)
+	if held := s.hash.Load(); held != 0 && held != hash || c.bytes.Load()+p.size() > cacheBytes {
+		c.crowd()
+	}
+	c.swap(s, hash, p)
 	for i := rand.Uint64(); c.bytes.Load() > cacheBytes; i++ { //nolint:gosec // Any victim will do.
 		c.swap(&c.buckets()[i/cacheWays%cacheBuckets][i%cacheWays], 0, nil)
 	}
+}
+
+func (c *cache) crowd() {
+	c.crowded.Do(func() { c.signatures.Store(newDigests(c.activeTokens)) })
 }
 
 // slotFor prefers the slot of the same token, then an empty one, then any.

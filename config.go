@@ -26,6 +26,10 @@ type Config struct {
 	// Observe hears of what is worth a metric. It must not block.
 	Observe func(Event)
 
+	// ActiveTokens is how many tokens may be in use at once without their signatures
+	// being checked again: 200,000 by default. Each takes 43 bytes.
+	ActiveTokens int
+
 	HTTPClient *http.Client     // for key sets and the feed; default [http.DefaultClient]
 	Logger     *slog.Logger     // default [slog.Default]
 	Now        func() time.Time // default [time.Now]
@@ -141,6 +145,7 @@ type RevocationSource interface {
 }
 
 // Registry is a record of the tokens that exist. Package vault provides one.
+// If it has the method Ready(context.Context) error, [Verifier.Ready] calls that.
 type Registry interface {
 	// Check is called on every verification, once signature and claims have
 	// passed. It refuses with one of this package's errors; any other counts as

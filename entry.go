@@ -21,6 +21,7 @@ import (
 type entry struct {
 	Issuer
 	config    *Config
+	cache     *cache
 	client    *http.Client
 	resources resources       // the verifier's, for the guards
 	stopped   <-chan struct{} // closed when the verifier's context ends
@@ -38,7 +39,7 @@ func (v *Verifier) newEntry(ctx context.Context, issuer Issuer) (*entry, error) 
 		return nil, err
 	}
 	e := &entry{
-		Issuer: issuer, config: &v.config, client: client, resources: v.resources, stopped: ctx.Done(),
+		Issuer: issuer, config: &v.config, cache: v.cache, client: client, resources: v.resources, stopped: ctx.Done(),
 		log: v.config.Logger.With("issuer", issuer.name()),
 	}
 	e.Algorithms = issuer.algorithms()
@@ -132,6 +133,13 @@ func (e *entry) checkRegistry(ctx context.Context, id *Identity) error {
 	return nil
 }
 
+func (e *entry) registryReady(ctx context.Context) error {
+	if registry, ok := e.Registry.(interface{ Ready(context.Context) error }); ok {
+		return registry.Ready(ctx)
+	}
+	return nil
+}
+
 // warnOfWeakProof reports a token that passed by other means than the primary keys.
 func (e *entry) warnOfWeakProof(ctx context.Context, p *proof, now time.Time) {
 	if e.InsecureSkipVerify && e.insecureWarning.due(now) {
@@ -143,7 +151,8 @@ func (e *entry) warnOfWeakProof(ctx context.Context, p *proof, now time.Time) {
 	url, kid := p.fallback.name, p.keyID
 	e.config.Observe(Event{Kind: FallbackKeyUsed, Issuer: e.URL, URL: url, KeyID: kid})
 	if p.fallback.useWarning.due(now) {
-		e.log.WarnContext(ctx, "token accepted by a fallback key set; the primary lacks its key", "url", url, "kid", kid)
+		e.log.WarnContext(ctx, "token accepted by a fallback key set; the primary lacks its key", "url", url, "kid", kid,
+			"alias", "JWT accepted by FALLBACK JWKS provider "+url) // for alerts that were written for other verifiers
 		// The primary may have gained the key since it was last fetched.
 		held, _ := e.sources[0].current(ctx) // nil if it has none
 		go e.sources[0].refresh(context.WithoutCancel(ctx), kid, held)

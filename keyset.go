@@ -18,6 +18,7 @@ import (
 type keySet struct {
 	raw     []byte
 	keys    []jwk.Key
+	salts   []salt        // one for each key
 	secrets []*jws.Secret // the spellings of one shared secret
 	skipped []error
 	hasRing bool // some key is marked as the OAuth provider's
@@ -40,7 +41,7 @@ func parseJWKS(data []byte) (*keySet, error) {
 		return nil, err
 	}
 	hasRing := slices.ContainsFunc(keys, func(k jwk.Key) bool { return k.OAuth })
-	return &keySet{raw: bytes.Clone(data), keys: keys, skipped: skipped, hasRing: hasRing}, nil
+	return &keySet{raw: bytes.Clone(data), keys: keys, salts: newSalts(len(keys)), skipped: skipped, hasRing: hasRing}, nil
 }
 
 // parsePublicKeys reads JWKs or PEM, whichever setting they were given under.
@@ -53,7 +54,7 @@ func parsePublicKeys(data []byte) (*keySet, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &keySet{raw: bytes.Clone(data), keys: keys}, nil
+	return &keySet{raw: bytes.Clone(data), keys: keys, salts: newSalts(len(keys))}, nil
 }
 
 func parseSecret(data []byte) (*keySet, error) {

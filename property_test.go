@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"strconv"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -33,6 +34,8 @@ func TestTheVerifierDecidesTheSameWithAndWithoutItsCache(t *testing.T) {
 			s.token(claims{"jti": "t"}),
 			s.token(claims{"sub": "bo", "nbf": in(2 * time.Minute), "exp": in(24 * time.Hour)}))
 	}
+	dot := func(token string) int { return strings.LastIndexByte(token, '.') }
+	tokens = append(tokens, tokens[0][:dot(tokens[0])]+tokens[1][dot(tokens[1]):]) // with another's signature
 	sets := []string{keySet(e1), keySet(e2), keySet(e1, e2), keySet(e2.named("a")), keySet(), "<html>"}
 	secrets := []string{secret, secret + "2"}
 	entries := []denylist.Entry{{Kind: denylist.Token, ID: "t"}, {Kind: denylist.User, ID: "bo"}, {Kind: denylist.Key, ID: "b"}}
@@ -59,6 +62,12 @@ func TestTheVerifierDecidesTheSameWithAndWithoutItsCache(t *testing.T) {
 			"lift": func(t *rapid.T) {
 				e := rapid.SampledFrom(entries).Draw(t, "entry")
 				source.Remove(e.Kind, e.ID)
+			},
+			"the cache is crowded": func(*rapid.T) { cached.Crowd() },
+			"proofs are evicted": func(*rapid.T) {
+				for _, token := range tokens {
+					cached.ForgetToken(token)
+				}
 			},
 			"heartbeat": func(*rapid.T) { source.Confirm(now) },
 			"clock moves": func(t *rapid.T) {

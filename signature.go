@@ -48,14 +48,14 @@ func (e *entry) checkSignature(ctx context.Context, t *jws.Token, p *proof) erro
 // trySources tries each source in order, and notes in p what they held.
 func (e *entry) trySources(ctx context.Context, t *jws.Token, p *proof) verdict {
 	best := unknownKey
-	p.fallback = nil
+	p.fallback, p.digest, p.recalled = nil, digest{}, false
 	for i, source := range e.sources {
 		set, err := source.current(ctx)
 		p.rested = append(p.rested, sighting{source, set})
 		if err != nil {
 			continue
 		}
-		result, kid := set.try(t, e.keyUse())
+		result, kid := set.try(t, e.keyUse(), e.cache.signatures.Load(), p)
 		if result == verified {
 			// The key's own ID, so that leaving kid out dodges no revocation.
 			p.keyID = cmp.Or(kid, t.KeyID)
@@ -71,14 +71,14 @@ func (e *entry) trySources(ctx context.Context, t *jws.Token, p *proof) verdict 
 
 // try returns the ID of the key that verifies t, if one does. A kid only narrows
 // the search: it may be absent on either side, or shared by several keys.
-func (s *keySet) try(t *jws.Token, use keyUse) (result verdict, kid string) {
+func (s *keySet) try(t *jws.Token, use keyUse, known *digests, p *proof) (result verdict, kid string) {
 	for _, secret := range s.secrets {
 		if secret.Signed(t) {
 			return verified, ""
 		}
 		result = noKeyFits
 	}
-	for _, key := range s.keys {
+	for i, key := range s.keys {
 		named := key.ID != "" && t.KeyID != ""
 		switch {
 		case named && key.ID != t.KeyID:
@@ -94,7 +94,7 @@ func (s *keySet) try(t *jws.Token, use keyUse) (result verdict, kid string) {
 			if named {
 				result = max(result, wrongKeyType)
 			}
-		case t.SignedBy(key.Public):
+		case s.signed(t, i, known, p):
 			return verified, key.ID
 		case named:
 			result = forged
@@ -103,6 +103,20 @@ func (s *keySet) try(t *jws.Token, use keyUse) (result verdict, kid string) {
 		}
 	}
 	return result, ""
+}
+
+// signed reports whether key i verifies t, and notes in p how that is known. known may be nil.
+func (s *keySet) signed(t *jws.Token, i int, known *digests, p *proof) bool {
+	if known == nil {
+		return t.SignedBy(s.keys[i].Public)
+	}
+	d := s.salts[i].digest(t.Raw)
+	recalled := known.has(d)
+	if !recalled && !t.SignedBy(s.keys[i].Public) {
+		return false
+	}
+	p.digest, p.recalled = d, recalled
+	return true
 }
 
 // explain turns a verdict into a refusal. While the primary source is failing,

@@ -24,6 +24,9 @@ func (c Config) Validate() error {
 		return errors.New("no issuer is trusted; add a trust entry")
 	}
 	var all []error
+	if c.ActiveTokens < 0 || c.ActiveTokens > maxActiveTokens {
+		all = append(all, fmt.Errorf("active_tokens is %d; give a number up to %d", c.ActiveTokens, maxActiveTokens))
+	}
 	for i, is := range c.Issuers {
 		var unreadable mistakes
 		if _, err := is.httpClient(c.HTTPClient); err != nil {

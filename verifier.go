@@ -50,7 +50,7 @@ func NewVerifier(ctx context.Context, config Config) (*Verifier, error) {
 	if config.Observe == nil {
 		config.Observe = func(Event) {}
 	}
-	v := &Verifier{config: config, byIssuer: map[string]choice{}, resources: newResources(config.Issuers), cache: newCache()}
+	v := &Verifier{config: config, byIssuer: map[string]choice{}, resources: newResources(config.Issuers), cache: newCache(cmp.Or(config.ActiveTokens, defaultActiveTokens))}
 	v.sweeps.due(config.Now()) // so the first is a minute away
 	for _, issuer := range config.Issuers {
 		e, err := v.newEntry(ctx, issuer)
@@ -94,14 +94,14 @@ func (v *Verifier) start(ctx context.Context) error {
 	return nil
 }
 
-// Ready returns nil if every trust entry has keys and, where it subscribes,
-// revocations. Otherwise it says what is missing. It suits a readiness probe.
+// Ready returns nil if every trust entry has keys and, where it has them,
+// revocations and a registry that answers. Otherwise it says what is missing. It suits a readiness probe.
 func (v *Verifier) Ready() error {
 	ctx, cancel := context.WithTimeout(context.Background(), startWait)
 	defer cancel()
 	var missing []error
 	for _, e := range v.entries {
-		if err := errors.Join(e.keysReady(ctx), e.revocationsReady()); err != nil {
+		if err := errors.Join(e.keysReady(ctx), e.revocationsReady(), e.registryReady(ctx)); err != nil {
 			missing = append(missing, fmt.Errorf("%s: %w", e.name(), err))
 		}
 	}

@@ -20,6 +20,7 @@ const MaxLength = 16 << 10
 // Token is a well-formed token. Nothing in it is to be believed until
 // [Token.SignedBy] or [Secret.Signed] says so.
 type Token struct {
+	Raw                    string
 	Header, Payload        jsonobj.Value
 	Algorithm, KeyID, Type string
 
@@ -36,7 +37,7 @@ func Parse(token string) (*Token, error) {
 		return nil, notThreeParts(token, dots)
 	}
 	first, last := strings.IndexByte(token, '.'), strings.LastIndexByte(token, '.')
-	t := &Token{signed: token[:last]}
+	t := &Token{Raw: token, signed: token[:last]}
 	buf := make([]byte, 0, 1024) // on the stack, and enough for most parts
 	var err error
 	if t.Header, err = decodeObject(buf, token[:first]); err != nil {
