@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/google/uuid"
 	"github.com/maypok86/otter/v2"
 	"golang.org/x/sync/singleflight"
 
@@ -30,6 +31,7 @@ type Registry struct {
 	records  *registry.Registry
 	verdicts *otter.Cache[string, *verdict]
 	flights  singleflight.Group
+	answered atomic.Pointer[time.Time] // when the last read that Vault answered began
 }
 
 // A verdict is what one read said about one token.
@@ -37,6 +39,8 @@ type verdict struct {
 	err     error    // why the token does not pass
 	groups  []string // on record
 	expires time.Time
+	limit   time.Time   // until when it may serve in an outage
+	slow    atomic.Bool // someone has given up waiting for its successor
 	renewed atomic.Bool // a read to succeed this one has been started
 
 	// passed is a signet.Identity that fits the record and is bound to no client. Those
@@ -56,8 +60,8 @@ func (c *Client) Registry(prefix string) (*Registry, error) {
 }
 
 // Check passes a token whose record exists, is active and has the same groups. It
-// never goes by a record older than [Config.RegistryTTL]: if Vault cannot give a
-// newer one, the error is an outage, not a refusal.
+// goes by a record older than [Config.RegistryTTL] only if Vault cannot give a newer
+// one, and only for [Config.RegistryMaxStale]. Then the error is an outage, not a refusal.
 //
 // A token with an fp claim passes only for the client that it is bound to, and so
 // only in [signet.Verifier.VerifyRequest] and the middleware.
@@ -90,8 +94,22 @@ func (r *Registry) Check(ctx context.Context, id *signet.Identity) error {
 	return nil
 }
 
+// Ready returns an error once Vault has been out of reach for so long that no token
+// passes. It asks Vault at most once a second, and [signet.Verifier.Ready] calls it.
+func (r *Registry) Ready(ctx context.Context) error {
+	v, err := r.verdict(ctx, uuid.Nil.String())
+	if err == nil && errors.Is(v.err, signet.ErrUnavailable) {
+		err = v.err
+	}
+	if last := r.answered.Load(); last != nil && r.cfg.Now().Sub(*last) < r.cfg.RegistryTTL+r.cfg.RegistryMaxStale {
+		return nil
+	}
+	return err
+}
+
 func (r *Registry) verdict(ctx context.Context, jti string) (*verdict, error) {
-	if v, ok := r.verdicts.GetIfPresent(jti); ok {
+	v, ok := r.verdicts.GetIfPresent(jti)
+	if ok {
 		if left := v.expires.Sub(r.cfg.Now()); left > 0 {
 			// A token in steady use is read ahead, so that no request waits for Vault.
 			if v.err == nil && left <= r.cfg.RegistryTTL/4 && !v.renewed.Swap(true) {
@@ -100,9 +118,20 @@ func (r *Registry) verdict(ctx context.Context, jti string) (*verdict, error) {
 			return v, nil
 		}
 	}
+	var giveUp <-chan time.Time
+	done := r.read(ctx, jti)
+	if ok && v.err == nil && r.cfg.Now().Add(patience).Before(v.limit) {
+		if v.slow.Load() {
+			return v, nil
+		}
+		giveUp = time.After(patience)
+	}
 	select {
-	case result := <-r.read(ctx, jti):
+	case result := <-done:
 		return result.Val.(*verdict), nil
+	case <-giveUp:
+		v.slow.Store(true)
+		return v, nil
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
@@ -118,7 +147,10 @@ func (r *Registry) read(ctx context.Context, jti string) <-chan singleflight.Res
 			return last, nil // another read ended just before this one began
 		}
 		record, err := r.records.Token(context.WithoutCancel(ctx), jti)
-		v := &verdict{groups: record.Groups, expires: began.Add(ttl)}
+		v := &verdict{groups: record.Groups, expires: began.Add(ttl), limit: began.Add(ttl + r.cfg.RegistryMaxStale)}
+		if err == nil || errors.Is(err, vaultkv.ErrAbsent) {
+			r.answered.Store(&began)
+		}
 		switch {
 		case errors.Is(err, vaultkv.ErrAbsent):
 			v.err, v.expires = fault.From(signet.ErrRevoked).Because("token %s has no record in the registry", jti), began.Add(min(ttl, pause))
@@ -126,6 +158,10 @@ func (r *Registry) read(ctx context.Context, jti string) <-chan singleflight.Res
 			v.err, v.expires = fault.From(signet.ErrUnavailable).Because("%w", err), r.cfg.Now().Add(min(ttl, pause))
 			if current && r.cfg.Now().Before(last.expires) {
 				return v, nil // failing to read ahead does not cut the last verdict short
+			}
+			if known && last.err == nil && v.expires.Before(last.limit) {
+				v.err, v.groups, v.limit = nil, last.groups, last.limit
+				v.renewed.Store(true)
 			}
 		case !record.Active():
 			v.err = fault.From(signet.ErrRevoked).Because("the record of token %s has the status %q", jti, record.Status)

@@ -198,3 +198,27 @@ func BenchmarkVerify(b *testing.B) {
 		})
 	}
 }
+
+func TestAnOutageIsRiddenOutForAsLongAsIsAllowedAndReadinessSaysSo(t *testing.T) {
+	r := startRegistered(t, vault.Config{RegistryMaxStale: time.Minute})
+	r.record("active")
+	r.want(nil)
+	r.server.Seal()
+	for _, step := range []struct {
+		after time.Duration
+		want  error
+	}{{3 * time.Second, nil}, {55 * time.Second, nil}, {4 * time.Second, signet.ErrUnavailable}} {
+		r.clock.Advance(step.after)
+		r.want(step.want)
+		if err := r.v.Ready(); (err == nil) != (step.want == nil) {
+			t.Errorf("Verify gives %v, and Ready %v", step.want, err)
+		}
+	}
+	r.server.Unseal()
+	r.record("revoked")
+	r.clock.Advance(time.Second)
+	r.want(signet.ErrRevoked)
+	r.server.Seal()
+	r.clock.Advance(3 * time.Second)
+	r.want(signet.ErrUnavailable)
+}

@@ -120,6 +120,23 @@ func (s *Secret) Reread(ctx context.Context) bool {
 	return state.value != nil && began.Sub(state.changed) < pause
 }
 
+// Health reads the secret from Vault now, and returns why it could not. Unlike
+// [Secret.Get], it is not satisfied by the last value.
+func (s *Secret) Health(ctx context.Context) error {
+	_, err := s.latest(ctx)
+	return err
+}
+
+func (s *Secret) latest(ctx context.Context) ([]byte, error) {
+	s.reading.Lock()
+	defer s.reading.Unlock()
+	state := s.read(ctx, *s.state.Load(), false)
+	if ctx.Err() == nil { // or else the failure is this caller's alone
+		s.state.Store(state)
+	}
+	return state.value, state.err
+}
+
 // Fingerprint names the value last read, without revealing it: "sha256:" and the
 // first 12 hex digits of its SHA-256.
 func (s *Secret) Fingerprint() string { return s.state.Load().fingerprint }
@@ -198,6 +215,9 @@ func (s *Secret) read(ctx context.Context, state secretState, early bool) *secre
 		if fingerprint != state.fingerprint {
 			log.Warn("the secret changed in Vault", "old", state.fingerprint, "new", fingerprint)
 			state.changed = now
+			if cfg.OnRotation != nil {
+				go cfg.OnRotation(s.field.String(), state.fingerprint, fingerprint)
+			}
 		} else if failing {
 			log.Info("the secret can be read from Vault again", "fingerprint", fingerprint)
 		}

@@ -49,6 +49,13 @@ type Config struct {
 	MaxStale time.Duration
 	// RegistryTTL is the longest that a revoked token may still pass: 2 seconds by default.
 	RegistryTTL time.Duration
+	// RegistryMaxStale is how much longer a token's last record serves while Vault
+	// cannot be read: not at all by default.
+	RegistryMaxStale time.Duration
+
+	// OnRotation, if set, is called in a goroutine of its own when a secret is seen to
+	// have changed. A secret is read when it is used; see [Secret.Health].
+	OnRotation func(ref, oldFingerprint, newFingerprint string)
 
 	// TrustedProxies are the networks whose X-Forwarded-For is believed when a
 	// token is bound to a client's address.
@@ -70,7 +77,7 @@ func (c Config) Validate() error {
 			problems = append(problems, fmt.Errorf("vault: the mount: %w", err))
 		}
 	}
-	if min(c.CacheTTL, c.MaxStale, c.RegistryTTL) < 0 {
+	if min(c.CacheTTL, c.MaxStale, c.RegistryTTL, c.RegistryMaxStale) < 0 {
 		problems = append(problems, errors.New("vault: the cache, staleness and registry times cannot be negative"))
 	}
 	return errors.Join(problems...)

@@ -3,6 +3,7 @@ package registry
 import (
 	"encoding/json"
 	"fmt"
+	"regexp"
 	"strings"
 	"time"
 )
@@ -27,6 +28,22 @@ type Token struct {
 
 // Active reports whether the token may pass. Its expiry is the JWT's business.
 func (t Token) Active() bool { return t.Status == statusActive }
+
+// Claims returns exactly the claims that the registry's programs expect of the token.
+func (t Token) Claims(audience string) map[string]any {
+	return map[string]any{
+		"jti": t.ID, "groups": t.Groups, "aud": audience,
+		"iat": t.CreatedAt.Unix(), "nbf": t.CreatedAt.Unix(), "exp": t.ExpiresAt.Unix(),
+	}
+}
+
+var tokenName = regexp.MustCompile(`^[a-z0-9][a-z0-9-]{1,62}[a-z0-9]$`)
+
+// ValidName reports whether the registry's other programs can look a token up by name.
+func ValidName(name string) bool { return tokenName.MatchString(name) }
+
+// Reserved returns the groups that exist with no record.
+func Reserved() []string { return []string{"admin", "public"} }
 
 // Group is the record at groups/{id}.
 type Group struct {

@@ -27,13 +27,13 @@ func (r *Registry) Tokens(ctx context.Context) ([]Token, error) {
 }
 
 // AddToken records an active token. Its name, if it has one, must never have been
-// used: otherwise the error is [ErrTaken].
-func (r *Registry) AddToken(ctx context.Context, t Token) error {
+// used except by the tokens with these ids: otherwise the error is [ErrTaken].
+func (r *Registry) AddToken(ctx context.Context, t Token, namesakes ...string) error {
 	if err := r.checkAndSet(); err != nil {
 		return err
 	}
 	if t.Name != nil {
-		if err := r.claimName(ctx, *t.Name, t.CreatedAt); err != nil {
+		if err := r.claimName(ctx, t, namesakes); err != nil {
 			return err
 		}
 	}
@@ -44,9 +44,11 @@ func (r *Registry) AddToken(ctx context.Context, t Token) error {
 // claimName lets one of several writers have a name. The records say which names
 // are taken, but cannot be searched and written in one step, so writers first
 // race for a key of that name. Other programs need not know of it.
-func (r *Registry) claimName(ctx context.Context, name string, now Time) error {
+func (r *Registry) claimName(ctx context.Context, t Token, namesakes []string) error {
+	name, now := *t.Name, t.CreatedAt
 	var claim struct {
-		At Time `json:"claimed_at"`
+		At Time   `json:"claimed_at"`
+		ID string `json:"id"`
 	}
 	path := r.prefix + "/token-names/" + url.PathEscape(name)
 	version, err := r.kv.Read(ctx, path, &claim)
@@ -57,10 +59,11 @@ func (r *Registry) claimName(ctx context.Context, name string, now Time) error {
 	if err != nil {
 		return err
 	}
-	if now.Sub(claim.At.Time) < claimLife || slices.ContainsFunc(tokens, func(t Token) bool { return t.Name != nil && *t.Name == name }) {
+	held := now.Sub(claim.At.Time) < claimLife && !slices.Contains(namesakes, claim.ID)
+	if held || slices.ContainsFunc(tokens, func(t Token) bool { return t.Name != nil && *t.Name == name && !slices.Contains(namesakes, t.ID) }) {
 		return ErrTaken
 	}
-	claim.At = now
+	claim.At, claim.ID = now, t.ID
 	err = r.kv.Write(ctx, path, claim, version)
 	if errors.Is(err, vaultkv.ErrConflict) {
 		return ErrTaken
