@@ -5,6 +5,8 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -64,6 +66,9 @@ func (g *gate) enter(ctx context.Context, memory uint32) (leave func(), err erro
 	if memory > standard.memory {
 		debug.FreeOSMemory() // the spare block is too small to be reused
 	}
+	if freeHeap() < memory/2 {
+		makeResident(memory)
+	}
 	// The next hash waits for the clean-up; the caller's reply does not.
 	return func() {
 		go func() {
@@ -94,9 +99,31 @@ func reclaim(memory uint32) {
 	}
 	runtime.GC()
 	// A small allocation can split a free block, which then stays resident unused.
-	free := []metrics.Sample{{Name: "/memory/classes/heap/free:bytes"}}
-	metrics.Read(free)
-	if free[0].Value.Uint64() > maxSpare<<10 {
+	if freeHeap() > maxSpare {
 		debug.FreeOSMemory()
 	}
+}
+
+// freeHeap returns how much the runtime can allocate without asking the system.
+func freeHeap() uint32 {
+	free := []metrics.Sample{{Name: "/memory/classes/heap/free:bytes"}}
+	metrics.Read(free)
+	return uint32(free[0].Value.Uint64() >> 10) //nolint:gosec // below 4 TiB
+}
+
+// makeResident leaves a free block for argon2 whose pages are mapped already. argon2 reads
+// each page before it writes, so in new memory it faults twice for each, which doubles its time.
+func makeResident(memory uint32) {
+	var parts sync.WaitGroup
+	for part := range slices.Chunk(make([]byte, memory<<10), 8<<20) {
+		parts.Go(func() {
+			if !populate(part) {
+				for i := 0; i < len(part); i += 4096 {
+					part[i] = 1
+				}
+			}
+		})
+	}
+	parts.Wait()
+	runtime.GC()
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"runtime/metrics"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -82,7 +83,9 @@ func TestEveryWrongLoginDoesTheWorkOfAHash(t *testing.T) {
 	h := newHasher(cost{memory: block >> 10, passes: 1, lanes: 1})
 	rows := map[string]string{"own": mustHash(t, h, phrase), "unknown user": "", "corrupt": "$argon2id$"}
 	for name, tc := range foreign {
-		rows[name], _ = Import(tc.hash, tc.salt)
+		if !strings.HasPrefix(name, "scrypt") { // which has large blocks of its own
+			rows[name], _ = Import(tc.hash, tc.salt)
+		}
 	}
 	allocated := func() uint64 {
 		sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}

@@ -4,6 +4,7 @@ import (
 	"crypto/pbkdf2"
 	"crypto/sha1" //nolint:gosec // only to check hashes that older Django made
 	"crypto/sha256"
+	"crypto/sha512"
 	"crypto/subtle"
 	"encoding/hex"
 	"hash"
@@ -29,7 +30,7 @@ const sha256Prefix = "$sha256$"
 
 // errHash never quotes the hash: the column may hold passwords in the clear.
 var errHash = fault.New(fault.Invalid, "invalid_password_hash",
-	"the password hash is not argon2id, argon2i, bcrypt, Django's PBKDF2 or salted SHA-256; "+
+	"the password hash is not argon2id, argon2i, bcrypt, PBKDF2, scrypt or salted SHA-256; "+
 		"empty it to import the user without a password")
 
 // storedHash is a hash that was read and found affordable.
@@ -77,8 +78,15 @@ func parse(stored string) (storedHash, error) {
 		return parseArgon2(stored)
 	case strings.HasPrefix(stored, "$2"):
 		return parseBcrypt(stored)
-	case strings.HasPrefix(stored, "pbkdf2_"):
+	case strings.HasPrefix(stored, "bcrypt_sha256$"):
+		inner, err := parseBcrypt(strings.TrimPrefix(stored, "bcrypt_sha256$"))
+		return prehashed{inner}, err
+	case strings.HasPrefix(stored, "pbkdf2_"), strings.HasPrefix(stored, "$pbkdf2-"):
 		return parsePBKDF2(stored)
+	case strings.HasPrefix(stored, "scrypt$"):
+		return parseScrypt(stored)
+	case strings.HasPrefix(stored, "$fbscrypt$"):
+		return parseFirebase(stored)
 	case strings.HasPrefix(stored, sha256Prefix):
 		return parseSHA256(stored)
 	}
@@ -105,16 +113,29 @@ func (b bcryptHash) matches(password string) bool {
 	return bcrypt.CompareHashAndPassword(b, []byte(password[:min(len(password), 72)])) == nil
 }
 
+// prehashed is Django's bcrypt_sha256: a hash of the password's SHA-256 in hex.
+type prehashed struct{ storedHash }
+
+func (p prehashed) matches(password string) bool {
+	sum := sha256.Sum256([]byte(password))
+	return p.storedHash.matches(hex.EncodeToString(sum[:]))
+}
+
 type pbkdf2Hash struct {
 	digest     func() hash.Hash
 	iterations int
 	salt, key  []byte
 }
 
-var pbkdf2Digests = map[string]func() hash.Hash{"pbkdf2_sha256": sha256.New, "pbkdf2_sha1": sha1.New}
+var pbkdf2Digests = map[string]func() hash.Hash{
+	"pbkdf2_sha1": sha1.New, "pbkdf2_sha256": sha256.New,
+	"pbkdf2-sha1": sha1.New, "pbkdf2-sha256": sha256.New, "pbkdf2-sha512": sha512.New,
+}
 
-// parsePBKDF2 reads Django's form: pbkdf2_sha256$iterations$salt$key.
+// parsePBKDF2 reads Django's form: pbkdf2_sha256$iterations$salt$key, and the one
+// with a salt in base64: $pbkdf2-sha256$i=iterations$salt$key.
 func parsePBKDF2(s string) (storedHash, error) {
+	s, encoded := strings.CutPrefix(s, "$")
 	parts := strings.Split(s, "$")
 	digest, known := pbkdf2Digests[parts[0]]
 	if !known {
@@ -123,15 +144,19 @@ func parsePBKDF2(s string) (storedHash, error) {
 	if len(parts) != 4 {
 		return nil, damaged("PBKDF2")
 	}
-	iterations, err := strconv.Atoi(parts[1])
-	key := decodeBase64(parts[3])
+	iterations, err := strconv.Atoi(strings.TrimPrefix(parts[1], "i="))
+	salt, key := []byte(parts[2]), decodeBase64(parts[3])
+	if encoded {
+		// Each further block of a long key costs as much as the first, and proves no more.
+		salt, key = decodeBase64(parts[2]), key[:min(len(key), digest().Size())]
+	}
 	switch {
-	case err != nil || iterations < 1 || len(key) != digest().Size():
+	case err != nil || iterations < 1 || len(key) != digest().Size() && (!encoded || len(key) < 16 || salt == nil):
 		return nil, damaged("PBKDF2")
 	case iterations > maxIterations:
 		return nil, tooCostly("%d PBKDF2 iterations are past the limit of %d", iterations, maxIterations)
 	}
-	return pbkdf2Hash{digest: digest, iterations: iterations, salt: []byte(parts[2]), key: key}, nil
+	return pbkdf2Hash{digest: digest, iterations: iterations, salt: salt, key: key}, nil
 }
 
 func (p pbkdf2Hash) matches(password string) bool {

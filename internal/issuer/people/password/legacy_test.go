@@ -5,13 +5,17 @@ import (
 	"testing"
 )
 
-// These hashes were made by libargon2, libxcrypt and Python's hashlib.
+// These hashes were made by libargon2, libxcrypt, Django and Python's hashlib. Firebase's is
+// the example in the README of its scrypt.
 const (
 	argon2Tail = "$c2l4dGVlbiBieXRlIHNhbA$npTY0ZJl9PyHw/IJbSLvY+2c5xV0j8C/7uq85DH01uI"
 	bcryptTail = "$PVfB535jN/jYCNIlbXotdeHOC5hWSvvV79gafTzupByaxO2HfAHGW"
 	pbkdf2Tail = "$q8Zk3vTn0aLw$KklKlxO1ayCs8s3JydxejNDfApdhxAWsOu4JJZYWH1s="
 	saltedSum  = "3930d0c06352b7b2701404270b92d8b67ca6c08d31349d5523e4d101a5f9af10"
 	salt       = "5e1f0c9a"
+	signerKey  = "jxspr8Ki0RYycVU8zykbdLGjFQ3McFUH0uiiTvC8pVMXAn210wjLNmdZJzxUECKbm0QsEmYUSDzZvpjeJ9WmXA=="
+	fbTail     = "$42xEC+ixf3L2lw==$lSrfV15cpx95/sZS2W9c9Kp6i/LVgQNDNC/qzrCnh1SAyZvqmZqAjTdn3aoItz+VHjoZilo78198JAdRuid5lQ=="
+	scryptKey  = "$u7hXVW3H2V13e5X6rE24C6CQyhmsMgw02BmXjDDNHTPQyRNuPOocjN/1QHwMLzPiUXEzf4w2ihejr3lmlkWidA=="
 	decomposed = "cafe\u0301 d’hiver"
 )
 
@@ -28,6 +32,12 @@ var foreign = map[string]struct{ hash, salt, typed string }{
 	"bcrypt of 100 bytes":   {"$2b$04$DAEazssvcZJLQQSpi.xndedI1HjoseiddEnPKrn.JyFaXhZKywGh6", "", strings.Repeat("0123456789", 10)},
 	"PBKDF2-SHA256":         {"pbkdf2_sha256$1000" + pbkdf2Tail, "", phrase},
 	"PBKDF2-SHA1":           {"pbkdf2_sha1$1000$q8Zk3vTn0aLw$fo0Q0iHF/XEn+OKSJXjd++/bDHI=", "", phrase},
+	"PBKDF2-SHA1, base64":   {"$pbkdf2-sha1$i=1000$c2l4dGVlbiBieXRlIHNhbA==$+vQy0OKq6Ci25kSEKCZjhfZz+6+EGXzQczWodGoSRZp1DauOe+wtMB3klyC1vBygyEVQbCgSBhIa0CqaU4UK8A==", "", phrase},
+	"PBKDF2-SHA256, base64": {"$pbkdf2-sha256$i=1000$c2l4dGVlbiBieXRlIHNhbA==$YLxwtZTyajzXVfC/M84LAbZcd133GcmpwHnZkrWBmAo0VMuK+l4MHKAoZknIKycanAF7JWZD5xXHpuNoDAb8Cg==", "", phrase},
+	"PBKDF2-SHA512, base64": {"$pbkdf2-sha512$i=1000$c2l4dGVlbiBieXRlIHNhbA==$Yap+zHg43MoT6Aovnx0eLwd0TXFYg0nTMon6xsLiI5UfcQFWyGnOyld7BLRRM3dgQN1DX79ugzzjp6FrKmgAag==", "", phrase},
+	"bcrypt of SHA-256":     {"bcrypt_sha256$$2b$04$b7NZM7ErWRX8tOXLjm1MEubaiGopjf1E7m92pvuH.Utnn700LqB8y", "", phrase},
+	"scrypt from Django":    {"scrypt$1024$q8Zk3vTn0aLw$8$1" + scryptKey, "", phrase},
+	"scrypt from Firebase":  {"$fbscrypt$v=1,n=14,r=8,p=1,ss=Bw==,sk=" + signerKey + fbTail, "", "user1password"},
 	"SHA-256":               {saltedSum, salt, phrase},
 	"SHA-256 in upper case": {strings.ToUpper(saltedSum), salt, phrase},
 	"SHA-256, odd salt":     {"3d2494e9a9d869ba3912b4e94dd23fc7f2de23a02db3a3a8dab0c7bbcee2b78e", "9f$3a c1", phrase},
@@ -76,21 +86,21 @@ func TestAnUnusableHashIsRefusedAtImportAndFailsAtLogin(t *testing.T) {
 		phrase:       "is not argon2id",
 		"!" + phrase: "is not argon2id",
 		saltedSum:    "no salt",
-		"$argon2id$v=19$m=131073,t=1,p=1" + argon2Tail:          "128 MiB",
-		"$argon2id$v=19$m=65536,t=21,p=1" + argon2Tail:          "limit of 20",
-		"$argon2id$v=19$m=8,t=4294967295,p=1" + argon2Tail:      "limit of 256",
-		"$argon2id$v=19$m=4096,t=1,p=256" + argon2Tail:          "lanes",
-		"$argon2id$v=19$m=64,t=0,p=2" + argon2Tail:              "damaged",
-		"$argon2id$v=19$m=64,t=1,p=0" + argon2Tail:              "damaged",
-		"$argon2id$v=19$m=64,t=1,p=2$c2l4dGVlbiBieXRlIHNhbA$":   "damaged",
-		"$argon2d$v=19$m=64,t=1,p=2" + argon2Tail:               "only argon2id",
-		"$argon2i$v=16$m=64,t=1,p=2" + argon2Tail:               "version 19",
-		"$2b$15" + bcryptTail:                                   "limit of 14",
-		"$2b$04" + bcryptTail[:40]:                              "cut short",
-		"pbkdf2_sha256$5000001" + pbkdf2Tail:                    "stall",
-		"pbkdf2_sha256$1000$salt$":                              "damaged",
-		`{"key_id":"k","alg":"aes-gcm-hkdf","data":"AA=="}`:     "encrypted",
-		"$fbscrypt$v=1,n=14,r=8,p=1,ss=Bw==,sk=AA==$AA==$AA==,": "is not argon2id",
+		"$argon2id$v=19$m=131073,t=1,p=1" + argon2Tail:        "128 MiB",
+		"$argon2id$v=19$m=65536,t=21,p=1" + argon2Tail:        "limit of 20",
+		"$argon2id$v=19$m=8,t=4294967295,p=1" + argon2Tail:    "limit of 256",
+		"$argon2id$v=19$m=4096,t=1,p=256" + argon2Tail:        "lanes",
+		"$argon2id$v=19$m=64,t=0,p=2" + argon2Tail:            "damaged",
+		"$argon2id$v=19$m=64,t=1,p=0" + argon2Tail:            "damaged",
+		"$argon2id$v=19$m=64,t=1,p=2$c2l4dGVlbiBieXRlIHNhbA$": "damaged",
+		"$argon2d$v=19$m=64,t=1,p=2" + argon2Tail:             "only argon2id",
+		"$argon2i$v=16$m=64,t=1,p=2" + argon2Tail:             "version 19",
+		"$2b$15" + bcryptTail:                                 "limit of 14",
+		"$2b$04" + bcryptTail[:40]:                            "cut short",
+		"pbkdf2_sha256$5000001" + pbkdf2Tail:                  "stall",
+		"pbkdf2_sha256$1000$salt$":                            "damaged",
+		`{"key_id":"k","alg":"aes-gcm-hkdf","data":"AA=="}`:   "encrypted",
+		"$6$salt$AAAAAAAAAAAAAAAA":                            "is not argon2id",
 	} {
 		_, err := Import(hash, "")
 		if err == nil || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), hash) {

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package password
+
+func populate([]byte) bool { return false }
