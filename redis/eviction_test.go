@@ -38,7 +38,7 @@ func TestAnEvictionIsWarnedOfAndLiftsNothing(t *testing.T) {
 
 func TestTheManualsACLsAreEnough(t *testing.T) {
 	r := newRig(t, notifying...)
-	manual, err := os.ReadFile("../docs/redis.md")
+	manual, err := os.ReadFile("../docs/reference/redis.md")
 	r.check(err)
 	for line := range strings.Lines(string(manual)) {
 		if strings.HasPrefix(line, "ACL SETUSER") {

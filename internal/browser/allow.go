@@ -18,6 +18,7 @@ import (
 // app that was not written for Signet.
 type Allowances struct {
 	OriginForToken bool     // the browser's origin headers stand in for the CSRF token
+	DemandToken    bool     // they do not, even where another server keeps the sessions
 	AppBearer      bool     // a JWT that does not verify is the app's own, and the cookies decide
 	Scopes         []string // that a challenge tells OAuth clients to ask for
 }
@@ -26,7 +27,7 @@ type allowancesKey struct{}
 
 // Allowing returns r, to be judged with these allowances.
 func Allowing(r *http.Request, a Allowances) *http.Request {
-	if !a.OriginForToken && !a.AppBearer && a.Scopes == nil {
+	if !a.OriginForToken && !a.DemandToken && !a.AppBearer && a.Scopes == nil {
 		return r
 	}
 	return r.WithContext(context.WithValue(r.Context(), allowancesKey{}, a))

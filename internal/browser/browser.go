@@ -185,6 +185,9 @@ func configure(cfg Config) (*Manager, error) {
 	site.Site = cfg.Site
 	jar, jarErr := newJar(cfg.Cookies, site)
 	hosted, _ := cfg.Backend.(HostedBackend)
+	if cfg.Links != nil {
+		cfg.LoginScripts = append(slices.Clip(cfg.LoginScripts), arrivalScript(jar.CSRF))
+	}
 	return &Manager{cfg: cfg, jar: jar, site: site, hosted: hosted}, errors.Join(siteErr, jarErr)
 }
 
@@ -209,10 +212,12 @@ func (m *Manager) Routes() map[string]http.Handler {
 		routes["GET "+CallbackPath] = http.HandlerFunc(m.comeBack)
 	}
 	if m.cfg.Links != nil {
+		arrival := arrivalScript(m.jar.CSRF)
+		routes[arrival.Pattern()] = arrival
 		routes["GET "+linkPath] = m.Forms(http.HandlerFunc(m.showLinkForm))
 		routes["POST "+linkPath] = m.Forms(http.HandlerFunc(m.sendLink))
 		routes["GET "+confirmPath] = m.Forms(http.HandlerFunc(m.openLink))
-		routes["POST "+confirmPath] = m.Forms(http.HandlerFunc(m.redeemHash))
+		routes["POST "+confirmPath] = m.Forms(http.HandlerFunc(m.confirmLink))
 	}
 	return routes
 }

@@ -66,7 +66,11 @@ func (m *Manager) mac(ctx context.Context, purpose, id string) (string, error) {
 // sessionToken returns the CSRF token of id's session, or of its subject if the
 // issuer names no sessions.
 func (m *Manager) sessionToken(ctx context.Context, id *signet.Identity) (string, error) {
-	return m.sign(ctx, forSession, base64.RawURLEncoding.EncodeToString([]byte(cmp.Or(id.SessionID(), id.Subject()))))
+	return m.sign(ctx, forSession, sessionName(id))
+}
+
+func sessionName(id *signet.Identity) string {
+	return base64.RawURLEncoding.EncodeToString([]byte(cmp.Or(id.SessionID(), id.Subject())))
 }
 
 // signedCookie returns the token in the named cookie if we made it.
@@ -98,6 +102,20 @@ func (m *Manager) checkCSRF(r *http.Request, id *signet.Identity) error {
 		return err
 	}
 	return matchSent(r, want)
+}
+
+// checkForeignCSRF is checkCSRF for a session that another server may keep. Without that
+// server's secret, the token must equal the cookie and name the session, which a site
+// that can only plant cookies does not know.
+func (m *Manager) checkForeignCSRF(r *http.Request, id *signet.Identity) error {
+	if m.cfg.CSRFSecret != nil {
+		return m.checkCSRF(r, id)
+	}
+	held := cookieValue(r, m.jar.CSRF)
+	if !strings.HasPrefix(held, sessionName(id)+".") {
+		return errCSRF.Because("the cookie %s is missing or is another session's", m.jar.CSRF)
+	}
+	return matchSent(r, held)
 }
 
 func matchSent(r *http.Request, want string) error {

@@ -1,6 +1,7 @@
 package browser
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"strings"
@@ -26,6 +27,10 @@ func (m *Manager) Check(r *http.Request, method string) (*signet.Identity, error
 		return nil, originError(r) // rather than a detour that would repeat it
 	case err != nil:
 		return nil, err
+	case allowances(r).DemandToken && !isSafe(cmp.Or(method, r.Method)):
+		if err := m.checkForeignCSRF(r, id); err != nil {
+			return nil, err
+		}
 	case unsafe && m.cfg.CSRFSecret != nil && r.Header.Get(csrfHeader) != "" && !m.originSuffices(r):
 		if err := m.checkCSRF(r, id); err != nil {
 			return nil, err

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/signet/signet/internal/base/caller"
 	"github.com/signet/signet/internal/base/fault"
 	"github.com/signet/signet/internal/browser/page"
 )
@@ -23,9 +24,12 @@ var (
 	linkHTML string
 	//go:embed templates/confirm.html
 	confirmHTML string
+	//go:embed templates/arrival.html
+	arrivalHTML string
 
 	linkPage    = page.New(linkHTML)
 	confirmPage = page.New(confirmHTML)
+	arrivalPage = page.New(arrivalHTML)
 
 	// ErrLink refuses a link that cannot sign anyone in.
 	ErrLink = fault.New(fault.Unauthenticated, "invalid_link", "this link has expired or was already used; ask for a new one")
@@ -90,6 +94,10 @@ func (m *Manager) openLink(w http.ResponseWriter, r *http.Request) {
 		v.Lead = "Continue only if you asked for this link."
 		v.Data = query
 		confirmPage.Render(w, http.StatusOK, v)
+	case query.Get("code") == "" && !query.Has("error_code"): // an invitation has its tokens in the fragment
+		v := m.view(r, "Finish signing in", cmp.Or(query.Get("return_to"), p.returnTo))
+		v.Lead, v.Scripts = "Continue only if you expected this link, and the address is yours.", m.cfg.LoginScripts
+		arrivalPage.Render(w, http.StatusOK, v)
 	case query.Get("code") == "":
 		m.refuseLink(w, r, ErrLink.Because("the link has neither code nor token_hash; its error_code is %.50q", query.Get("error_code")))
 	case p.verifier == "" || r.Method != http.MethodGet:
@@ -101,11 +109,32 @@ func (m *Manager) openLink(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (m *Manager) redeemHash(w http.ResponseWriter, r *http.Request) {
-	t, err := m.cfg.Links.RedeemHash(r.Context(), m.Client(r), r.PostFormValue("token_hash"), r.PostFormValue("type"))
+func (m *Manager) confirmLink(w http.ResponseWriter, r *http.Request) {
+	t, err := m.redeem(r)
 	if m.startFromLink(w, r, t, err) {
 		m.Return(w, cmp.Or(r.PostFormValue("return_to"), m.pendingLink(r).returnTo))
 	}
+}
+
+// redeem trades a link's refresh token for new tokens, rather than take those of the
+// fragment. Anyone can write a fragment, so they must be for the address that was shown.
+func (m *Manager) redeem(r *http.Request) (Tokens, error) {
+	refresh := r.PostFormValue("refresh_token")
+	if refresh == "" {
+		return m.cfg.Links.RedeemHash(r.Context(), m.Client(r), r.PostFormValue("token_hash"), r.PostFormValue("type"))
+	}
+	t, err := m.cfg.Backend.Refresh(r.Context(), m.Client(r), refresh)
+	if err != nil {
+		if fault.From(err).Kind == fault.Unauthenticated {
+			err = ErrLink.Because("%s", err.Error())
+		}
+		return t, err
+	}
+	g, err := m.accept(caller.Context(r), t)
+	if err == nil && (g.id.Email() == "" || g.id.Email() != r.PostFormValue("email")) {
+		err = ErrLink.Because("its refresh token is not for the address that it showed")
+	}
+	return t, err
 }
 
 // startFromLink signs in with what a link was redeemed for, or answers with why not.

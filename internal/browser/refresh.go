@@ -83,12 +83,12 @@ func (m *Manager) refreshPage(w http.ResponseWriter, r *http.Request) {
 	m.finishTrip(w, r)
 }
 
-// refreshPost serves scripts, and with return_to the trip of a form. Behind
-// forward-auth a form may have no token, and is judged by its origin here as there.
+// refreshPost serves scripts, and with return_to the trip of a form. A request with no
+// CSRF token is judged by its origin: a refresh gives its sender nothing to read.
 func (m *Manager) refreshPost(w http.ResponseWriter, r *http.Request) {
 	trip := r.URL.Query().Has("return_to")
 	if m.jar.refresh(r) != "" {
-		if err := m.checkRefreshPost(r, trip); err != nil {
+		if err := m.checkRefreshPost(r); err != nil {
 			m.Refuse(w, r, err)
 			return
 		}
@@ -108,7 +108,7 @@ func (m *Manager) refreshPost(w http.ResponseWriter, r *http.Request) {
 }
 
 // checkRefreshPost keeps nothing of the form, which the browser sends again after the trip.
-func (m *Manager) checkRefreshPost(r *http.Request, trip bool) error {
+func (m *Manager) checkRefreshPost(r *http.Request) error {
 	id, _ := m.Identify(r) // with none, the CSRF cookie decides
 	want, err := m.expectedToken(r, id)
 	if err == nil {
@@ -118,7 +118,7 @@ func (m *Manager) checkRefreshPost(r *http.Request, trip bool) error {
 	if sent == "" {
 		sent = scanForm(r, r.Body)
 	}
-	if sent == "" && trip && isNavigation(r) && m.site.vouches(r) {
+	if sent == "" && m.site.vouches(r) {
 		return nil
 	}
 	return cmp.Or(err, match(sent, want))

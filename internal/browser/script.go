@@ -8,11 +8,20 @@ import (
 	"github.com/signet/signet/internal/browser/page"
 )
 
-//go:embed session.js
-var sessionJS string
+var (
+	//go:embed session.js
+	sessionJS string
+	//go:embed arrive.js
+	arriveJS string
+)
 
 // script is session.js, told the name of the CSRF cookie and where to refresh.
 func script(csrfCookie, refreshAt string) page.Asset {
 	body := strings.NewReplacer(`"signet_csrf"`, strconv.Quote(csrfCookie), strconv.Quote(refreshPath), strconv.Quote(refreshAt)).Replace(sessionJS)
 	return page.NewAsset("/auth/session.js", page.JavaScript, []byte(body))
+}
+
+// arrivalScript is arrive.js, told the name of the CSRF cookie.
+func arrivalScript(csrfCookie string) page.Asset {
+	return page.NewAsset("/auth/assets/arrive.js", page.JavaScript, []byte(strings.Replace(arriveJS, `"signet_csrf"`, strconv.Quote(csrfCookie), 1)))
 }

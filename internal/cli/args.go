@@ -11,12 +11,12 @@ import (
 )
 
 // namedArgs wants one argument for each word after the name in a command's Use.
-// It repeats none, as one may be a token.
+// After "..." more may follow. It repeats none, as one may be a token.
 func namedArgs(cmd *cobra.Command, args []string) error {
 	switch names := strings.Fields(cmd.Use)[1:]; {
 	case len(args) < len(names):
-		return fmt.Errorf("%s is missing", names[len(args)])
-	case len(args) > len(names):
+		return fmt.Errorf("%s is missing", strings.TrimSuffix(names[len(args)], "..."))
+	case len(args) > len(names) && !strings.HasSuffix(cmd.Use, "..."):
 		return fmt.Errorf("too many arguments; the call is: %s %s", cmd.Parent().CommandPath(), cmd.Use)
 	}
 	return nil

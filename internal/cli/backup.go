@@ -42,3 +42,17 @@ func (a *app) restoreCommand() *cobra.Command {
 			args[0], issuer.MasterKeySource(env.Config))
 	})
 }
+
+func (a *app) moveCommand() *cobra.Command {
+	return a.command("move-to-postgres", "Copy the whole SQLite database to database_url, sessions included", func(ctx context.Context, _ []string) error {
+		env, err := a.environment(ctx)
+		if err != nil {
+			return err
+		}
+		from, to, rows, err := issuer.Move(ctx, env)
+		if err != nil {
+			return err
+		}
+		return a.printf("Copied %d rows to %s. Start the server with these settings.\n%s is no longer used, and will not know of later revocations.", rows, to, from)
+	})
+}

@@ -55,6 +55,9 @@ func (a *app) inspect(ctx context.Context, role boot.Role) (issuer.Environment, 
 	if role == 0 {
 		role = boot.RoleOf(cfg)
 	}
+	if a.serves {
+		report.Refuse(a.logTo(cfg.LogFile))
+	}
 	env := a.newEnvironment(ctx, cfg, cfg.LogLevel)
 	found := checkSettings(cfg, role, env.Resolver)
 	report.Refuse(found.Err())

@@ -40,6 +40,7 @@ type app struct {
 	stdout, stderr io.Writer
 	configFile     string
 	ran            bool // the command line was understood
+	serves         bool // and so uses log_file
 }
 
 // Main runs the command that the process's arguments name, and returns its exit status.
@@ -63,7 +64,7 @@ func Main() int {
 
 func (a *app) root() *cobra.Command {
 	root := group("signet", "Issue, verify, rotate and revoke JWTs",
-		a.initCommand(), a.serveCommand(), a.gatewayCommand(), a.checkCommand(), a.backupCommand(), a.restoreCommand(), a.versionCommand(),
+		a.initCommand(), a.serveCommand(), a.gatewayCommand(), a.checkCommand(), a.readyCommand(), a.backupCommand(), a.restoreCommand(), a.moveCommand(), a.versionCommand(),
 		a.tokenCommand(), a.keysCommand(), a.usersCommand(), a.adminsCommand(), a.clientsCommand(), a.orgsCommand(), a.groupsCommand(), a.secretCommand(), a.auditCommand(),
 	)
 	root.Version, root.SilenceErrors, root.SilenceUsage = version(), true, true

@@ -15,10 +15,15 @@ import (
 
 const (
 	productionSettings = `env: production # refuses to start with a setting that is unsafe
-trusted_proxies: [127.0.0.1] # your TLS proxy, whose X-Forwarded-For is believed
+metrics: {listen: 127.0.0.1:9464} # keeps /metrics from the public
 `
-	safeSettings = `listen: 127.0.0.1:9000
-data_dir: data # the database and its master key; back up both
+	behindProxy = `trusted_proxies: [127.0.0.1] # your TLS proxy, whose X-Forwarded-For is believed
+` + onLoopback
+	onLoopback = "listen: 127.0.0.1:9000\n"
+	withACME   = `listen: :443
+tls: {acme: true} # a certificate from Let's Encrypt, whose terms this accepts
+`
+	safeSettings = `data_dir: data # the database and its master key; back up both
 signup: open # or closed, so that only those whom you add or invite get in
 
 login:
@@ -33,10 +38,18 @@ passwords:
 )
 
 func (a *app) initCommand() *cobra.Command {
-	var production bool
+	var production, acme bool
 	var publicURL string
 	cmd := a.command("init", "Write signet.yaml for an issuer, with the safe settings on", func(context.Context, []string) error {
-		settings := safeSettings
+		settings := onLoopback + safeSettings
+		switch {
+		case acme && !production:
+			return usageError("--acme needs --production and --url")
+		case acme:
+			settings = withACME + safeSettings
+		case production:
+			settings = behindProxy + safeSettings
+		}
 		if publicURL != "" {
 			settings = fmt.Sprintf("public_url: %q # where users reach Signet\n%s", publicURL, settings)
 		}
@@ -53,12 +66,15 @@ func (a *app) initCommand() *cobra.Command {
 		if err := writeSettings(file, settings); err != nil {
 			return err
 		}
-		if production {
-			a.notef("Have a TLS proxy on this host pass %s on to 127.0.0.1:9000.", publicURL)
+		if acme {
+			a.notef("Point the name in %s at this host, and open port 443.", publicURL)
+		} else if production {
+			a.notef("Have a TLS proxy on this host pass %s on to 127.0.0.1:9000. With no proxy, use --acme.", publicURL)
 		}
 		return a.printf(nextSteps, file, flag)
 	})
 	cmd.Flags().BoolVar(&production, "production", false, "write the settings for production")
+	cmd.Flags().BoolVar(&acme, "acme", false, "serve TLS on port 443, with a certificate from Let's Encrypt")
 	cmd.Flags().StringVar(&publicURL, "url", "", "the `URL` that users reach")
 	return cmd
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/signet/signet/internal/issuer"
+	"github.com/signet/signet/internal/issuer/audit"
 	"github.com/signet/signet/internal/issuer/tokens/keyring"
 	"github.com/signet/signet/internal/jose/jwk"
 )
@@ -31,6 +32,7 @@ func (a *app) keysCommand() *cobra.Command {
 	cmd := group("keys", "Manage the signing keys",
 		k.table.flag(k.onRing("list", "List the keys", k.list)), rotate, adopt,
 		k.onRing("revoke KID", "Withdraw a key and refuse its tokens everywhere", k.revoke),
+		a.command("change-master", "Replace the master key, with every replica stopped", a.changeMaster),
 	)
 	cmd.PersistentFlags().BoolVar(&k.delegation, "delegation", false, "work on the keys of delegation tokens")
 	cmd.PersistentFlags().BoolVar(&k.oauth, "oauth", false, "work on the keys of the OAuth provider")
@@ -121,4 +123,23 @@ func (k *keyCommands) fate(ring *keyring.Ring, key keyring.Key) string {
 		keyring.Retired: "is published until " + timestamp(key.KeepUntil) + ", and does not sign",
 		keyring.Revoked: "is withdrawn, and its tokens are refused",
 	}[key.State]
+}
+
+func (a *app) changeMaster(ctx context.Context, _ []string) error {
+	env, err := a.environment(ctx)
+	if err != nil {
+		return err
+	}
+	kept, err := issuer.ChangeMaster(audit.WithActor(ctx, "cli"), env)
+	if err != nil {
+		return err
+	}
+	next := "Back up " + issuer.MasterKeySource(env.Config)
+	if key := env.Config.NewMasterKey; key.IsSet() {
+		next = "Set master_key to " + key.String() + " on every replica, remove new_master_key"
+	} else if kept != "" {
+		a.notef("The old key, which older backups need, is kept in %s.", kept)
+	}
+	return a.printf("The database is under the new master key. %s, and start Signet.\n"+
+		"If a copy of the database leaked with the old key, so did the signing keys: replace them with `signet keys revoke`.", next)
 }

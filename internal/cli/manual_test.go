@@ -13,7 +13,7 @@ import (
 var flagName = regexp.MustCompile(`--[a-z-]+`)
 
 func TestTheManualListsEveryCommandWithItsFlags(t *testing.T) {
-	const manual = "../../docs/cli.md"
+	const manual = "../../docs/reference/cli.md"
 	text, err := os.ReadFile(manual)
 	if err != nil {
 		t.Fatal(err)

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"io"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -11,6 +12,7 @@ import (
 	"github.com/signet/signet/internal/issuer/serve"
 	"github.com/signet/signet/internal/process/boot"
 	"github.com/signet/signet/internal/process/config"
+	"github.com/signet/signet/internal/process/httpd"
 )
 
 func (a *app) serveCommand() *cobra.Command {
@@ -18,10 +20,12 @@ func (a *app) serveCommand() *cobra.Command {
 		// Requests that are draining still need secrets and keys.
 		life, end := context.WithCancel(context.WithoutCancel(ctx))
 		defer end()
+		a.serves = true
 		env, err := a.boot(life, boot.Issuer)
 		if err != nil {
 			return err
 		}
+		go paceCollector(life)
 		return serve.Run(ctx, env, version(), func(i *issuer.Issuer) {
 			_ = a.printf(banner, i.Config.PublicURL, i.Store, i.ConsoleURL(ctx)) // the log says the same
 		})
@@ -41,9 +45,25 @@ func (a *app) gatewayCommand() *cobra.Command {
 			_, err = a.boot(ctx, boot.Gateway) // which lists the other problems too
 			return err
 		}
+		if err := a.logTo(cfg.LogFile); err != nil {
+			return err
+		}
 		env := a.newEnvironment(ctx, cfg, cfg.LogLevel)
+		go paceCollector(ctx)
 		return gateway.Run(ctx, env.Config, env.Log, func(url string) {
 			_ = a.printf("Signet's gateway is running at %[1]s\n  Forward-auth  %[1]s/auth/verify", url) // serving matters more
 		})
 	})
+}
+
+// logTo makes a server log to a file, unless path is empty, as well as to standard error.
+func (a *app) logTo(path string) error {
+	if path == "" {
+		return nil
+	}
+	file, err := httpd.OpenLogFile(path)
+	if err == nil {
+		a.stderr = io.MultiWriter(a.stderr, file)
+	}
+	return err
 }

@@ -68,6 +68,7 @@ func (a *app) createTokenCommand() *cobra.Command {
 	})
 	flags := cmd.Flags()
 	flags.StringVar(&req.Name, "name", "", "a `NAME` that no token has had")
+	flags.BoolVar(&req.Replace, "replace", false, "take the name over from the token that has it, and revoke that one; with no --group or --scope, keep its own")
 	flags.StringArrayVar(&req.Groups, "group", nil, "a `GROUP` that the token is in; repeat for more")
 	flags.StringArrayVar(&req.Scopes, "scope", nil, "a `SCOPE`; repeat for more. With admin or revocations:read the token is for the issuer's own API")
 	flags.Func("ttl", "the token's life, a `DURATION` such as 90d (default tokens.service_ttl; for the issuer's API, until revoked)", func(text string) (err error) {

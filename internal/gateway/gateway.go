@@ -7,7 +7,7 @@
 //	settings := gateway.SessionSettings(cfg, log)
 //	settings.Verifier, settings.Backend, settings.CSRFSecret = verifier, backend, secret
 //	sessions, err := browser.New(ctx, settings)
-//	gateway.Mount(server, sessions, cfg, log, nil)
+//	gateway.Mount(server, sessions, status, cfg, log, nil)
 package gateway
 
 import (
@@ -19,6 +19,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/signet/signet"
 	"github.com/signet/signet/internal/browser"
@@ -84,7 +85,10 @@ func assemble(ctx context.Context, cfg *config.Config, log *slog.Logger) (*httpd
 		return nil, err
 	}
 
-	d := NewServer(cfg, log, func(pattern string) bool { return pattern == "/" || pattern == "POST /auth/refresh" })
+	d, err := NewServer(ctx, cfg, log, func(pattern string) bool { return pattern == "/" || pattern == "POST /auth/refresh" })
+	if err != nil {
+		return nil, err
+	}
 	d.H2C = cfg.Gateway.Proxies()
 	if hosted, ok := settings.Backend.(browser.HostedBackend); ok {
 		d.Require("provider", func(context.Context) error { return hosted.IDTokens().Ready() })
@@ -94,12 +98,13 @@ func assemble(ctx context.Context, cfg *config.Config, log *slog.Logger) (*httpd
 	if cfg.Gateway.Proxies() || settings.Backend != nil { // forward-auth alone has no use for the client's address
 		d.ExpectProxies(cfg.TrustedProxies)
 	}
-	Mount(d, sessions, cfg, log, nil)
+	status := NewStatus(cfg.Gateway.Status, time.Now)
+	Mount(d, sessions, status, cfg, log, nil)
 	for pattern, handler := range sessions.Routes() {
 		d.Mux.Handle(pattern, handler)
 	}
 	if cfg.Gateway.Proxies() {
-		proxy, err := newProxy(cfg, sessions, log)
+		proxy, err := newProxy(cfg, door{sessions, status}, log)
 		if err != nil {
 			return nil, err
 		}
@@ -111,8 +116,11 @@ func assemble(ctx context.Context, cfg *config.Config, log *slog.Logger) (*httpd
 // NewServer returns a server at the public URL. Scripts of cors.origins may read the routes
 // that [Mount] adds, and those that readable names. A page must never be among them,
 // since its CSRF token would be read too.
-func NewServer(cfg *config.Config, log *slog.Logger, readable func(pattern string) bool) *httpd.Server {
-	s := httpd.New(log)
+func NewServer(ctx context.Context, cfg *config.Config, log *slog.Logger, readable func(pattern string) bool) (*httpd.Server, error) {
+	s, err := httpd.Open(ctx, cfg, log)
+	if err != nil {
+		return nil, err
+	}
 	s.Site, _ = cfg.Site() // the boot guard has read the logo
 	if len(cfg.CORS.Origins) > 0 {
 		s.CORS = &httpd.CORS{Origins: cfg.CORS.Origins, WithCookies: cfg.Cookies.AllowedOrigins, Covers: func(pattern string) (bool, bool) {
@@ -122,12 +130,12 @@ func NewServer(cfg *config.Config, log *slog.Logger, readable func(pattern strin
 			return pattern == "GET /auth/me" || readable(pattern), pattern != "/" || !cfg.Gateway.AllowPreflight
 		}}
 	}
-	return s
+	return s, nil
 }
 
-// Mount adds /auth/verify, /auth/me and the metadata of RFC 9728 to a server. record may be nil.
-func Mount(s *httpd.Server, sessions *browser.Manager, cfg *config.Config, log *slog.Logger, record Recorder) {
-	verify := newForwardAuth(sessions, cfg.Gateway, log)
+// Mount adds /auth/verify, /auth/me and the metadata of RFC 9728 to a server. status and record may be nil.
+func Mount(s *httpd.Server, sessions *browser.Manager, status *Status, cfg *config.Config, log *slog.Logger, record Recorder) {
+	verify := newForwardAuth(door{sessions, status}, cfg.Gateway, log)
 	verify.record = record
 	s.Mux.Handle(verifyPath, verify)
 	s.Subtree(verifyPath+"/", verify) // Envoy appends the original path

@@ -42,22 +42,39 @@ func describe(r *http.Request, host, method, uri string) rules.Request {
 // lenient returns r, marked with what its rule allows an unedited app.
 func lenient(r *http.Request, d rules.Demand) *http.Request {
 	rule := d.Decider()
-	return browser.Allowing(r, browser.Allowances{OriginForToken: rule.CSRF == "origin", AppBearer: rule.AppBearer, Scopes: d.Scopes()})
+	return browser.Allowing(r, browser.Allowances{OriginForToken: rule.CSRF == "origin", DemandToken: rule.CSRF == "token", AppBearer: rule.AppBearer, Scopes: d.Scopes()})
 }
 
-// admit refuses an identity that the rules do not let pass.
-func admit(w http.ResponseWriter, r *http.Request, sessions *browser.Manager, d rules.Demand, id *signet.Identity) error {
+// A visitor is who has passed, and what gateway.status has to tell the app of them.
+type visitor struct {
+	id     *signet.Identity
+	forApp http.Header
+}
+
+// A door is what forward-auth and the reverse proxy both judge by.
+type door struct {
+	sessions *browser.Manager
+	status   *Status
+}
+
+// admit refuses an identity that the rules, or else gateway.status, do not let pass.
+func (at door) admit(w http.ResponseWriter, r *http.Request, d rules.Demand, id *signet.Identity) (v visitor, err error) {
 	wantsScope, err := d.Admit(id)
 	if wantsScope {
-		sessions.Verifier().Challenge(w.Header(), r, err, d.Scopes()...)
+		at.sessions.Verifier().Challenge(w.Header(), r, err, d.Scopes()...)
 	}
-	return err
+	if v.id = id; err == nil {
+		v.forApp, err = at.status.check(r.Context(), id)
+	}
+	return v, err
 }
 
-// anyone returns the identity of a request that needs none.
-func anyone(sessions *browser.Manager, r *http.Request, method string) *signet.Identity {
-	if id, err := sessions.Check(r, method); err == nil {
-		return id
+// anyone returns the visitor of a request that needs no identity, and has none unless all is well.
+func (at door) anyone(r *http.Request, method string) visitor {
+	if id, err := at.sessions.Check(r, method); err == nil {
+		if forApp, err := at.status.check(r.Context(), id); err == nil {
+			return visitor{id, forApp}
+		}
 	}
-	return nobody
+	return visitor{id: nobody}
 }

@@ -29,8 +29,8 @@ var (
 
 // proxy passes requests on to the app, as the rules allow.
 type proxy struct {
-	cfg        *config.Config
-	sessions   *browser.Manager
+	cfg *config.Config
+	door
 	rules      rules.Set
 	upstreams  map[*rules.Rule]*url.URL
 	loginPaths []string
@@ -39,8 +39,8 @@ type proxy struct {
 	relay      httputil.ReverseProxy
 }
 
-func newProxy(cfg *config.Config, sessions *browser.Manager, log *slog.Logger) (p *proxy, err error) {
-	p = &proxy{cfg: cfg, sessions: sessions, rules: rules.New(cfg.Gateway.Rules), loginPaths: loginPaths(cfg), upstreams: map[*rules.Rule]*url.URL{}, log: log}
+func newProxy(cfg *config.Config, at door, log *slog.Logger) (p *proxy, err error) {
+	p = &proxy{cfg: cfg, door: at, rules: rules.New(cfg.Gateway.Rules), loginPaths: loginPaths(cfg), upstreams: map[*rules.Rule]*url.URL{}, log: log}
 	for _, rule := range p.rules {
 		if upstream := cmp.Or(rule.Upstream, cfg.Gateway.Upstream); upstream != "" {
 			if p.upstreams[rule], err = url.Parse(upstream); err != nil {
@@ -95,28 +95,29 @@ func (p *proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if p.cfg.Gateway.AllowPreflight && isPreflight(r, r.Method) {
-		p.relay.ServeHTTP(w, p.decide(r.Context(), w, r, demand, nobody))
+		p.relay.ServeHTTP(w, p.decide(r.Context(), w, r, demand, visitor{id: nobody}))
 		return
 	}
 	bound.Lift(r) // the body is the app's
 	if r = lenient(r, demand); public {
-		p.pass(w, r, demand, anyone(p.sessions, r, r.Method))
+		p.pass(w, r, demand, p.anyone(r, r.Method))
 		return
 	}
 	p.sessions.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		id, _ := signet.FromContext(r.Context())
-		if err := admit(w, r, p.sessions, demand, id); err != nil {
+		v, err := p.admit(w, r, demand, id)
+		if err != nil {
 			p.sessions.Refuse(w, r, err)
 			return
 		}
-		p.pass(w, r, demand, id)
+		p.pass(w, r, demand, v)
 	})).ServeHTTP(w, r)
 }
 
 // A passage is what has been decided about a request.
 type passage struct {
-	rule     *rules.Rule
-	id       *signet.Identity
+	rule *rules.Rule
+	visitor
 	host     string
 	readable bool   // the gateway has let a script on another origin read the reply
 	logout   string // where to send the browser if the app has no such page
@@ -124,8 +125,8 @@ type passage struct {
 
 type passageKey struct{}
 
-func (p *proxy) decide(ctx context.Context, w http.ResponseWriter, r *http.Request, d rules.Demand, id *signet.Identity) *http.Request {
-	decided := &passage{rule: d.Decider(), id: id, host: p.host(r), readable: w.Header()["Access-Control-Allow-Origin"] != nil}
+func (p *proxy) decide(ctx context.Context, w http.ResponseWriter, r *http.Request, d rules.Demand, v visitor) *http.Request {
+	decided := &passage{rule: d.Decider(), visitor: v, host: p.host(r), readable: w.Header()["Access-Control-Allow-Origin"] != nil}
 	if strings.TrimPrefix(r.URL.Path, p.public.Path) == "/auth/logout" {
 		decided.logout = p.sessions.LogoutElsewhere()
 	}
@@ -134,12 +135,12 @@ func (p *proxy) decide(ctx context.Context, w http.ResponseWriter, r *http.Reque
 
 func passageOf(r *http.Request) *passage { return r.Context().Value(passageKey{}).(*passage) }
 
-func (p *proxy) pass(w http.ResponseWriter, r *http.Request, d rules.Demand, id *signet.Identity) {
-	_ = witness(p.log, nil, r, id, r.Method, r.URL.EscapedPath()) // only a recorder can fail
+func (p *proxy) pass(w http.ResponseWriter, r *http.Request, d rules.Demand, v visitor) {
+	_ = witness(p.log, nil, r, v.id, r.Method, r.URL.EscapedPath()) // only a recorder can fail
 	ctx := r.Context()
 	if isGRPC(r) { // whose reply may not begin until its request has ended
 		var stop context.CancelFunc
-		ctx, stop = p.watch(ctx, id)
+		ctx, stop = p.watch(ctx, v.id)
 		defer stop()
 	}
 	// How long an upload, a download or a stream may take is the app's business.
@@ -147,7 +148,7 @@ func (p *proxy) pass(w http.ResponseWriter, r *http.Request, d rules.Demand, id 
 	connection := http.NewResponseController(w)
 	_ = connection.SetReadDeadline(time.Time{})
 	_ = connection.SetWriteDeadline(time.Time{})
-	p.relay.ServeHTTP(w, p.decide(ctx, w, r, d, id))
+	p.relay.ServeHTTP(w, p.decide(ctx, w, r, d, v))
 }
 
 func (p *proxy) failed(w http.ResponseWriter, r *http.Request, err error) {

@@ -46,6 +46,11 @@ func (p *proxy) rewrite(pr *httputil.ProxyRequest) {
 	}
 	dropSpellings(out.Header, ownHeaders)
 	dropSpellings(out.Trailer, ownHeaders)
+	if p.status != nil {
+		forged := func(name string, _ []string) bool { return isAppHeader(name) }
+		maps.DeleteFunc(out.Header, forged)
+		maps.DeleteFunc(out.Trailer, forged)
+	}
 	browser.DropCookies(out.Header, p.cfg.Cookies.Refresh, browser.ProofCookie)
 	if !p.cfg.TrustedProxies.Sent(in) {
 		dropSpellings(out.Header, proxiesHeaders)
@@ -62,6 +67,7 @@ func (p *proxy) rewrite(pr *httputil.ProxyRequest) {
 	out.Header = make(http.Header, len(sent)+len(ownHeaders)+1) // or it would grow three times
 	maps.Copy(out.Header, sent)
 	setIdentity(out.Header, decided.id)
+	maps.Copy(out.Header, decided.forApp)
 	client := []string{p.cfg.TrustedProxies.Addr(in).String()}
 	out.Header["X-Forwarded-For"], out.Header["X-Real-Ip"] = client, client
 	out.Header.Set("X-Forwarded-Host", decided.host)

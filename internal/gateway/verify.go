@@ -3,6 +3,7 @@ package gateway
 import (
 	"cmp"
 	"log/slog"
+	"maps"
 	"net/http"
 	"strings"
 
@@ -22,68 +23,81 @@ var noStore = []string{"no-store"}
 // forwardAuth tells a proxy whether to let a request through. It answers only
 // 200, 401, 403 or 503, since nginx takes a redirect for a failure.
 type forwardAuth struct {
-	sessions *browser.Manager
-	rules    rules.Set
-	log      *slog.Logger
-	record   Recorder // may be nil
+	door
+	rules  rules.Set
+	log    *slog.Logger
+	record Recorder // may be nil
 
 	// Only these describe the original request. A client can send any other.
 	methodHeader, uriHeader, hostHeader string
 	allowPreflight                      bool
 }
 
-func newForwardAuth(sessions *browser.Manager, cfg config.Gateway, log *slog.Logger) *forwardAuth {
+func newForwardAuth(at door, cfg config.Gateway, log *slog.Logger) *forwardAuth {
 	return &forwardAuth{
-		sessions: sessions, log: log, allowPreflight: cfg.AllowPreflight, rules: rules.New(cfg.Rules), hostHeader: http.CanonicalHeaderKey(cfg.HostHeader),
+		door: at, log: log, allowPreflight: cfg.AllowPreflight, rules: rules.New(cfg.Rules), hostHeader: http.CanonicalHeaderKey(cfg.HostHeader),
 		methodHeader: http.CanonicalHeaderKey(cfg.MethodHeader), uriHeader: http.CanonicalHeaderKey(cfg.URIHeader),
 	}
 }
 
 func (f *forwardAuth) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	method := last(r.Header[f.methodHeader])
-	r, id, err := f.judge(w, r, method)
+	r, v, err := f.judge(w, r, method)
 	if err != nil {
 		f.refuse(w, r, err, method)
 		return
 	}
-	if _, delegated := id.Actor(); delegated {
-		if err := witness(f.log, f.record, r, id, method, f.path(r)); err != nil {
+	if _, delegated := v.id.Actor(); delegated {
+		if err := witness(f.log, f.record, r, v.id, method, f.path(r)); err != nil {
 			f.refuse(w, r, err, method)
 			return
 		}
 	}
 	h := w.Header()
-	setIdentity(h, id)
+	setIdentity(h, v.id)
+	if f.status != nil {
+		for name := range r.Header {
+			if isAppHeader(name) { // some proxies keep the client's own value of a header that the reply lacks
+				h.Set(name, "")
+			}
+		}
+		maps.Copy(h, v.forApp)
+	}
 	h["Cache-Control"] = noStore
 }
 
 // judge is the order of checks. It also returns r as its rule has marked it.
-func (f *forwardAuth) judge(w http.ResponseWriter, r *http.Request, method string) (*http.Request, *signet.Identity, error) {
+func (f *forwardAuth) judge(w http.ResponseWriter, r *http.Request, method string) (*http.Request, visitor, error) {
 	demand := rules.Demand(f.rules)
 	if len(f.rules) > 1 {
 		var err error
 		if demand, err = f.rules.Match(describe(r, last(r.Header[f.hostHeader]), method, f.uri(r))); err != nil {
-			return r, nil, err
+			return r, visitor{}, err
 		}
 		r = lenient(r, demand)
 	}
 	switch {
 	case f.allowPreflight && isPreflight(r, cmp.Or(method, r.Method)):
-		return r, nobody, nil
+		return r, visitor{id: nobody}, nil
 	case demand.Public():
-		return r, anyone(f.sessions, r, method), nil
+		return r, f.anyone(r, method), nil
 	}
 	id, err := f.sessions.Check(r, method)
-	if err == nil {
-		err = admit(w, r, f.sessions, demand, id)
+	if err != nil {
+		return r, visitor{}, err
 	}
-	return r, id, err
+	v, err := f.admit(w, r, demand, id)
+	return r, v, err
 }
 
 // me answers with the identity of a request that the middleware let through.
 func (f *forwardAuth) me(w http.ResponseWriter, r *http.Request) {
 	id, _ := signet.FromContext(r.Context())
-	if err := witness(f.log, f.record, r, id, r.Method, r.URL.Path); err != nil {
+	_, err := f.status.check(r.Context(), id)
+	if err == nil {
+		err = witness(f.log, f.record, r, id, r.Method, r.URL.Path)
+	}
+	if err != nil {
 		f.sessions.Refuse(w, r, err)
 		return
 	}

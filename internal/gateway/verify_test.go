@@ -203,7 +203,7 @@ func passing(t testing.TB, issuer *signettest.Issuer, name, value string) func()
 	if err != nil {
 		t.Fatal(err)
 	}
-	handler, r := newForwardAuth(sessions, config.Gateway{MethodHeader: "X-Forwarded-Method"}, log), httptest.NewRequest(http.MethodGet, verifyPath, nil)
+	handler, r := newForwardAuth(door{sessions: sessions}, config.Gateway{MethodHeader: "X-Forwarded-Method"}, log), httptest.NewRequest(http.MethodGet, verifyPath, nil)
 	r.Header = http.Header{"X-Forwarded-Method": {"GET"}, name: {value + issuer.Token(signettest.Claims{"email": "ana@example.test"})}}
 	return func() { handler.ServeHTTP(headerOnly{}, r) } // a refusal would panic
 }

@@ -1,11 +1,7 @@
 package issuer
 
 import (
-	"errors"
 	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/signet/signet/internal/issuer/people/password"
@@ -19,7 +15,9 @@ const advisedPasswordLength = 8
 
 // CheckSettings is the part of the boot checks that only an issuer needs.
 func CheckSettings(c *boot.Checker) {
-	checkDataDir(c)
+	if c.Config.DatabaseURL == "" { // or else no database is written there
+		c.Writable("data_dir", c.Config.DataDir)
+	}
 	checkTokens(c)
 	checkLogins(c)
 	checkMail(c)
@@ -27,32 +25,6 @@ func CheckSettings(c *boot.Checker) {
 	checkOAuth(c)
 	checkPolicy(c)
 	checkWebhooks(c)
-}
-
-// checkDataDir matters only with SQLite: otherwise nothing is written there.
-func checkDataDir(c *boot.Checker) {
-	if c.Config.DatabaseURL != "" {
-		return
-	}
-	err := canCreate(c.Config.DataDir)
-	c.RefuseIf(err != nil, "data_dir: %w; give this user the folder, or set data_dir (or SIGNET_DATA_DIR) to one that it can write to", err)
-}
-
-// canCreate returns nil if files can be made in dir, once dir itself has been.
-func canCreate(dir string) error {
-	info, err := os.Stat(dir)
-	switch parent := filepath.Dir(dir); {
-	case errors.Is(err, fs.ErrNotExist) && parent != dir:
-		return canCreate(parent)
-	case err != nil:
-		return err
-	case !info.IsDir():
-		return fmt.Errorf("%s is a file, not a folder", dir)
-	}
-	if err := writable(dir); err != nil {
-		return fmt.Errorf("cannot write to %s: %w", dir, err)
-	}
-	return nil
 }
 
 func checkTokens(c *boot.Checker) {

@@ -48,9 +48,10 @@ func MasterKeySource(cfg *config.Config) string {
 func Check(ctx context.Context, env Environment) error {
 	key, keyErr := env.masterKey()
 	problems := []error{claims(env.Config).Check(), keyErr}
+	var s *store.Store
 	if Exists(env.Config) {
-		s, err := readStore(env.Config)
-		if err != nil {
+		var err error
+		if s, err = readStore(env.Config); err != nil {
 			return errors.Join(append(problems, err)...)
 		}
 		defer s.Close()
@@ -60,7 +61,7 @@ func Check(ctx context.Context, env Environment) error {
 			problems = append(problems, env.matches(ctx, s, key))
 		}
 	}
-	return errors.Join(problems...)
+	return errors.Join(append(problems, env.checkGivenKeys(ctx, s)...)...)
 }
 
 // Warnings returns what is unwise about the database. A failure to reach it is
@@ -91,22 +92,26 @@ func readStore(cfg *config.Config) (*store.Store, error) {
 }
 
 func (i *Issuer) openStore(ctx context.Context) (err error) {
-	cfg := i.Config
 	if i.Master, err = i.masterKey(); err != nil {
 		return err
 	}
-	if cfg.DatabaseURL != "" {
-		i.Store, err = store.OpenPostgres(ctx, cfg.DatabaseURL)
-	} else if err = makeDataDir(cfg); err == nil {
-		i.Store, err = store.OpenSQLite(ctx, databaseFile(cfg))
-	}
-	if err != nil {
+	if i.Store, err = openDatabase(ctx, i.Config); err != nil {
 		return err
 	}
 	if err := i.bindMasterKey(ctx); err != nil {
 		return errors.Join(err, i.Close())
 	}
 	return nil
+}
+
+func openDatabase(ctx context.Context, cfg *config.Config) (*store.Store, error) {
+	if cfg.DatabaseURL != "" {
+		return store.OpenPostgres(ctx, cfg.DatabaseURL)
+	}
+	if err := makeDataDir(cfg); err != nil {
+		return nil, err
+	}
+	return store.OpenSQLite(ctx, databaseFile(cfg))
 }
 
 func makeDataDir(cfg *config.Config) error {
@@ -153,27 +158,31 @@ func (e Environment) masterKey() (*master.Key, error) {
 			return nil, nil //nolint:nilnil // whether that is a fault depends on the database
 		}
 	}
+	return e.readMasterKey("master_key", source)
+}
+
+func (e Environment) readMasterKey(setting string, source config.Secret) (*master.Key, error) {
 	secret, err := e.Resolver.Value(source)
 	var key *master.Key
 	if err == nil {
 		key, err = master.New(secret)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("master_key: %w", err)
+		return nil, fmt.Errorf("%s: %w", setting, err)
 	}
 	return key, nil
 }
 
 func (e Environment) matches(ctx context.Context, s *store.Store, key *master.Key) error {
 	switch bound, err := s.Setting(ctx, fingerprintSetting); {
-	case err != nil || bound == nil:
+	case err != nil || bound == nil || key != nil && key.Fingerprint() == string(bound):
 		return err
+	case changeUnfinished(e.Config):
+		return errors.New("master_key: a change of the key was cut short; run `signet keys change-master` again to finish it")
 	case key == nil:
 		return fmt.Errorf("master_key: %s is missing, and the database's keys are encrypted under it; put it back, or name it in master_key", masterFile(e.Config))
-	case key.Fingerprint() != string(bound):
-		return fmt.Errorf("master_key: %s is not the master key that the database's keys are encrypted under; give the original", MasterKeySource(e.Config))
 	}
-	return nil
+	return fmt.Errorf("master_key: %s is not the master key that the database's keys are encrypted under; give the original", MasterKeySource(e.Config))
 }
 
 // Backup copies the SQLite database to a new file, also while it is being served.
@@ -198,4 +207,35 @@ func Restore(ctx context.Context, env Environment, path string) (kept string, er
 		return "", err
 	}
 	return store.RestoreSQLite(ctx, databaseFile(env.Config), path, func(s *store.Store) error { return env.matches(ctx, s, key) })
+}
+
+// Move copies the SQLite database in data_dir to database_url, and returns the number of rows.
+func Move(ctx context.Context, env Environment) (from, to string, rows int64, err error) {
+	cfg := env.Config
+	from = databaseFile(cfg)
+	if _, err := os.Stat(from); err != nil {
+		return "", "", 0, fmt.Errorf("there is no database to move: %w; run this where the server ran, or set data_dir", err)
+	}
+	if cfg.DatabaseURL == "" || !cfg.MasterKey.IsSet() {
+		return "", "", 0, fmt.Errorf("set database_url to the PostgreSQL database to move to, and master_key to the key in use now, such as {file: %s}", masterFile(cfg))
+	}
+	key, err := env.masterKey()
+	if err != nil {
+		return "", "", 0, err
+	}
+	source, err := store.OpenSQLite(ctx, from)
+	if err != nil {
+		return "", "", 0, err
+	}
+	defer source.Close()
+	if err := env.matches(ctx, source, key); err != nil {
+		return "", "", 0, err
+	}
+	target, err := store.OpenPostgres(ctx, cfg.DatabaseURL)
+	if err != nil {
+		return "", "", 0, err
+	}
+	defer target.Close()
+	rows, err = source.CopyTo(ctx, target)
+	return from, target.String(), rows, err
 }

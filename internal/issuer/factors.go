@@ -18,10 +18,10 @@ func (i *Issuer) assembleFactors() error {
 	challenges := &challenge.Service{Store: i.Store, Key: i.Master.Derive("challenge"), Now: i.Now}
 	i.Factors = &factor.Service{
 		Site:  strings.ReplaceAll(i.Config.NameOr(public.Hostname()), ":", "-"), // apps end the site's name at a colon
-		Store: i.Store, Master: i.Master, Challenges: challenges, SignIn: i.SignIn, Throttle: i.Throttle, Audit: i.Audit, Now: i.Now,
+		Store: i.Store, Master: i.Master, RecoveryKey: i.Master.Derive(forRecovery), Challenges: challenges, SignIn: i.SignIn, Throttle: i.Throttle, Audit: i.Audit, Now: i.Now,
 	}
 	i.Passkeys = &passkey.Service{
-		Party: passkey.NewParty(public).Named(i.Config.NameOr("")), Store: i.Store, HandleKey: i.Master.Derive("passkey handle"),
+		Party: passkey.NewParty(public).Named(i.Config.NameOr("")), Store: i.Store, HandleKey: i.Master.Derive(forHandles),
 		Challenges: challenges, Factors: i.Factors, Identities: i.Identities, SignIn: i.SignIn, Now: i.Now,
 	}
 	if err := i.SignIn.Allows("passkey"); err != nil {

@@ -94,24 +94,33 @@ type Issuer struct {
 // Open opens the database, making it and the master key on first use.
 func Open(ctx context.Context, env Environment) (*Issuer, error) {
 	env.Hasher = cmp.Or(env.Hasher, password.NewHasher())
-	if env.Now == nil {
-		env.Now = time.Now
-	}
+	env.Now = env.clock()
 	i := &Issuer{Environment: env}
 	if err := i.openStore(ctx); err != nil {
 		return nil, err
 	}
-	if err := i.assemble(); err != nil {
+	err := i.assemble()
+	if err == nil {
+		err = i.recallFormerKeys(ctx)
+	}
+	if err != nil {
 		return nil, errors.Join(err, i.Close())
 	}
 	return i, nil
+}
+
+func (e Environment) clock() func() time.Time {
+	if e.Now == nil {
+		return time.Now
+	}
+	return e.Now
 }
 
 // Close closes the database.
 func (i *Issuer) Close() error { return i.Store.Close() }
 
 func (i *Issuer) assemble() error {
-	i.Audit = &audit.Log{Store: i.Store, Key: i.Master.Derive("audit"), Now: i.Now}
+	i.Audit = &audit.Log{Store: i.Store, Key: i.Master.Derive(forAudit), Now: i.Now}
 	i.Revocations = revocation.New(i.Store, i.Log, i.Now)
 	i.Throttle = &throttle.Shared{Store: i.Store, Key: i.Master.Derive("throttle"), Now: i.Now}
 	if err := i.assembleSigning(); err != nil {
@@ -157,6 +166,7 @@ func (i *Issuer) assembleSigning() (err error) {
 	i.Keys = ring("local", t.Algorithm, longest, max(t.SessionMax, t.ServiceTTL))
 	i.DelegationKeys = ring("delegation", "ES256", i.Config.Delegation.TTL, max(time.Hour, i.Config.Delegation.TTL))
 	i.DelegationKeys.Exclusive = true
+	i.Keys.Given, i.DelegationKeys.Given = localKey(i.Config).given(i.Resolver), delegationKey(i.Config).given(i.Resolver)
 	// An ID token comes back as a logout hint for as long as its session may last.
 	i.OAuthKeys = ring("oauth", i.Config.OAuth.Algorithm, max(t.AccessTTL, t.SessionMax), t.SessionMax)
 	i.OAuthKeys.Exclusive, i.OAuthKeys.OAuth = true, true
@@ -182,7 +192,7 @@ func (i *Issuer) assembleAccounts() {
 	t := i.Config.Tokens
 	i.Sessions = &refresh.Service{
 		Policy: refresh.Policy{AccessTTL: t.AccessTTL, RefreshTTL: t.RefreshTTL, SessionMax: t.SessionMax, Grace: t.RefreshGrace},
-		Store:  i.Store, Key: i.Master.Derive("refresh"), Revocations: i.Revocations, Audit: i.Audit, Log: i.Log, Now: i.Now,
+		Store:  i.Store, Key: i.Master.Derive(forRefresh), Revocations: i.Revocations, Audit: i.Audit, Log: i.Log, Now: i.Now,
 	}
 	i.Accounts = &account.Service{
 		Store: i.Store, Hasher: i.Hasher, MinPasswordLength: i.Config.Passwords.MinLength,
@@ -195,8 +205,8 @@ func (i *Issuer) assembleAccounts() {
 func (i *Issuer) assembleSignIn() {
 	i.SignIn = &signin.Service{
 		SignupOpen: i.Config.Signup == "open", JWTRefresh: i.Config.Tokens.RefreshFormat == "jwt", Claims: claims(i.Config),
-		DemandCredential: i.Config.Login.Reauthenticate,
-		Store:            i.Store, Accounts: i.Accounts, Orgs: i.Orgs, Sessions: i.Sessions, Minter: i.Minter, Verifier: i.Verifier, Audit: i.Audit, Log: i.Log,
+		DemandCredential: i.Config.Login.Reauthenticate, PinNetwork: i.Config.Login.PinNetwork, NamesTokens: i.Config.RedisURL != "",
+		Store: i.Store, Accounts: i.Accounts, Orgs: i.Orgs, Sessions: i.Sessions, Minter: i.Minter, Verifier: i.Verifier, Audit: i.Audit, Log: i.Log,
 	}
 	if i.Config.RateLimit.Enabled {
 		i.SignIn.Attempts = &throttle.Clients{Rate: throttle.Rate{Name: "attempts from one client", Burst: 60, Every: 2 * time.Second}, Now: i.Now}

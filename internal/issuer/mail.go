@@ -32,7 +32,7 @@ func (i *Issuer) assembleMail() error {
 		i.SignIn.Gates = slices.Insert(i.SignIn.Gates, 0, i.MailLinks.RequireVerified)
 	}
 	if settings.SMTPURL == "" {
-		if !i.Config.Production() {
+		if i.Config.Development() {
 			i.MailLinks.Outbox = mail.Printer{Out: cmp.Or(i.Stdout, io.Discard), Store: i.Store}
 			i.sendNotices(mail.Printer{Out: cmp.Or(i.Notices, i.Stdout, io.Discard), Store: i.Store})
 		}
@@ -54,7 +54,7 @@ func (i *Issuer) sendNotices(outbox mail.Outbox) {
 	public := i.Config.PublicURL
 	notices := &notice.Service{
 		Site: mail.SiteOf(public), ResetURL: public + maillink.ForgotPath, LoginURL: public + "/auth/login",
-		Accounts: i.Accounts, Outbox: outbox, Throttle: i.MailLinks.Throttle,
+		Store: i.Store, Accounts: i.Accounts, Outbox: outbox, Throttle: i.MailLinks.Throttle,
 	}
 	i.Audit.Observers = append(i.Audit.Observers, notices.Observe)
 }
@@ -80,7 +80,7 @@ func (i *Issuer) runMail(ctx context.Context) {
 	switch {
 	case i.MailQueue != nil:
 		i.MailQueue.Run(ctx)
-	case i.Config.Production():
+	case !i.Config.Development():
 		i.Log.Warn("mail.smtp_url is not set, so verifying and changing addresses, password resets, sign-in links and invitations are off, and nobody is told of changes to their account")
 	default:
 		i.Log.Info("mail.smtp_url is not set, so links are printed on standard output instead of mailed")

@@ -59,7 +59,7 @@ func (i *Issuer) assembleWebhooks() {
 
 func checkPolicy(c *boot.Checker) {
 	cfg := c.Config
-	mails := cfg.Mail.SMTPURL != "" || !cfg.Production()
+	mails := cfg.Mail.SMTPURL != "" || cfg.Development()
 	ready := map[string]bool{"password": true, "passkey": true, "link": mails, "github": cfg.GitHub.ClientID != ""}
 	for _, p := range cfg.OIDC {
 		ready[p.Name] = true

@@ -11,7 +11,10 @@ import (
 	"github.com/signet/signet/internal/base/retry"
 )
 
-const sweepEvery = time.Minute
+const (
+	sweepEvery = time.Minute
+	tallyEvery = 10 * time.Second
+)
 
 // Prepare makes the keys that are due and reads the revocations, after which the
 // issuer can sign and verify.
@@ -20,7 +23,7 @@ func (i *Issuer) Prepare(ctx context.Context) error {
 		return i.lacking
 	}
 	i.Store.RequireWriter()
-	for _, step := range []func(context.Context) error{i.Keys.Maintain, i.DelegationKeys.Maintain, i.OAuthKeys.Tend, i.Revocations.Sync, i.Clients.Declare} {
+	for _, step := range []func(context.Context) error{i.Keys.Adopt, i.DelegationKeys.Adopt, i.Keys.Maintain, i.DelegationKeys.Maintain, i.OAuthKeys.Tend, i.Revocations.Sync, i.Clients.Declare} {
 		if err := step(ctx); err != nil {
 			return err
 		}
@@ -31,7 +34,7 @@ func (i *Issuer) Prepare(ctx context.Context) error {
 // Run does the issuer's background work until ctx ends.
 func (i *Issuer) Run(ctx context.Context) {
 	var running sync.WaitGroup
-	for _, job := range []func(context.Context){i.Keys.Run, i.DelegationKeys.Run, i.OAuthKeys.Run, i.Deliveries.Run, i.Activity.Run, i.Revocations.Run, i.runMail, i.sweep} {
+	for _, job := range []func(context.Context){i.Keys.Run, i.DelegationKeys.Run, i.OAuthKeys.Run, i.Deliveries.Run, i.Activity.Run, i.Revocations.Run, i.runMail, i.sweep, i.tally} {
 		running.Go(func() { job(ctx) })
 	}
 	running.Wait()
@@ -45,5 +48,11 @@ func (i *Issuer) sweep(ctx context.Context) {
 		if !retry.Pause(ctx, sweepEvery) {
 			return
 		}
+	}
+}
+
+func (i *Issuer) tally(ctx context.Context) {
+	for retry.Pause(ctx, tallyEvery) {
+		_ = i.Delegations.AuditTallies(ctx) // the tallies stay, and others report an outage
 	}
 }

@@ -4,6 +4,13 @@ import (
 	"encoding/json"
 	"errors"
 	"flag"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/cookiejar"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -15,14 +22,17 @@ import (
 	"github.com/signet/signet/internal/issuer"
 	"github.com/signet/signet/internal/issuer/signin"
 	"github.com/signet/signet/internal/issuer/signin/linked"
+	"github.com/signet/signet/internal/issuer/signin/passkey"
 	"github.com/signet/signet/internal/issuer/tokens/servicetoken"
+	"github.com/signet/signet/internal/testkit/browsertest"
 	"github.com/signet/signet/internal/testkit/servertest"
+	"github.com/signet/signet/internal/testkit/testenv"
 )
 
 // Each folder testdata/v* holds a database as that release wrote it, and is never
 // written again. A release that changes what is stored adds its own:
 //
-//	go test ./internal/issuer -run Release -new-release v2
+//	go test ./internal/issuer -run Release -new-release v3
 //
 // First have writeRelease store the new thing and note it in held, and check it
 // only where that note is not empty. Then add the release's migrations to
@@ -54,6 +64,8 @@ type held struct {
 	TOTPSecret, RecoveryCode        string
 	Invitation                      string
 	PendingKey, AuditHead, Password string
+
+	ClientSecret, GrantRefresh, GrantAccess string // since v2
 }
 
 func TestEveryReleasesDatabaseOpensWhole(t *testing.T) {
@@ -66,14 +78,44 @@ func TestEveryReleasesDatabaseOpensWhole(t *testing.T) {
 	}
 	for _, folder := range folders {
 		t.Run(filepath.Base(folder), func(t *testing.T) {
-			dir := t.TempDir()
-			must(t, os.CopyFS(dir, os.DirFS(folder)))
-			var h held
-			text, err := os.ReadFile(filepath.Join(dir, "held.json"))
-			must(t, errors.Join(err, json.Unmarshal(text, &h)))
-			// A minute on, the code that set up the authenticator app is behind.
-			checkRelease(t, servertest.StartAt(t, h.Written.Add(time.Minute), releaseSettings, releaseMaster, "SIGNET_DATA_DIR="+dir), h)
+			s, h := startRelease(t, folder)
+			checkRelease(t, s, h)
 		})
+	}
+}
+
+func startRelease(t *testing.T, folder string) (s *servertest.Server, h held) {
+	t.Helper()
+	dir := t.TempDir()
+	must(t, os.CopyFS(dir, os.DirFS(folder)))
+	text, err := os.ReadFile(filepath.Join(dir, "held.json"))
+	must(t, errors.Join(err, json.Unmarshal(text, &h)))
+	// A minute on, the code that set up the authenticator app is behind.
+	return servertest.StartAt(t, h.Written.Add(time.Minute), releaseSettings, releaseMaster, "SIGNET_DATA_DIR="+dir), h
+}
+
+func TestAWholeInstallationMovesToPostgres(t *testing.T) {
+	folders, _ := filepath.Glob("testdata/v*") // the pattern is well-formed
+	s, h := startRelease(t, folders[len(folders)-1])
+	target := "SIGNET_DATABASE_URL=" + testenv.Postgres(t)
+	move := func(environ ...string) string {
+		_, _, _, err := issuer.Move(t.Context(), s.Surroundings(append(environ, target)...))
+		return fmt.Sprint(err)
+	}
+	refusals := []string{move()}
+	s.Stop()
+	refusals = append(refusals, move("MASTER="+strings.Repeat("x", 32)))
+	if got := move(); got != "<nil>" {
+		t.Fatal(got)
+	}
+	moved := s.Replica(target)
+	checkRelease(t, moved, h)
+	refusals = append(refusals, move())
+	moved.Stop()
+	for i, got := range append(refusals, move()) {
+		if want := []string{"stop every replica", "not the master key", "stop every replica", "an empty database"}[i]; !strings.Contains(got, want) {
+			t.Errorf("got %s, want %q", got, want)
+		}
 	}
 }
 
@@ -119,7 +161,44 @@ func checkRelease(t *testing.T, s *servertest.Server, h held) {
 		challenge := logIn("bo@example.test").Want(401, "second_factor_required").Text("challenge")
 		s.Post("/api/auth/factor", "", servertest.JSON{"challenge": challenge, "code": code}).Want(200)
 	}
+	if h.ClientSecret != "" {
+		want("the grant's token", asClient(s, h, "introspect", "token="+h.GrantAccess).Body, `"active":true`)
+		asClient(s, h, "token", "grant_type=refresh_token&refresh_token="+h.GrantRefresh).Want(200)
+		key, err := s.Store.Passkey(t.Context(), "a2V5")
+		must(t, err)
+		want("the passkey's handle", string(s.Passkeys.Handle(key)), "handle")
+	}
 	s.Get("/api/admin/audit/verify?head="+h.AuditHead, h.Admin).Want(200)
+}
+
+func asClient(s *servertest.Server, h held, route, form string) servertest.Reply {
+	return s.Post("/oauth/"+route, "", form+"&client_id=wiki&client_secret="+h.ClientSecret, "Content-Type", "application/x-www-form-urlencoded")
+}
+
+// writeGrant has Ana sign in to an OAuth client. A browser's cookies would not go to plain http.
+func writeGrant(t *testing.T, s *servertest.Server, h *held) {
+	t.Helper()
+	site, _ := url.Parse(s.URL)
+	front := httptest.NewTLSServer(httputil.NewSingleHostReverseProxy(site))
+	defer front.Close()
+	client := front.Client()
+	client.Jar, _ = cookiejar.New(nil)
+	client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	send := func(method, path, form string) (location *url.URL, page string) {
+		r, _ := http.NewRequestWithContext(t.Context(), method, front.URL+path, strings.NewReader(form))
+		r.Header = http.Header{"Content-Type": {"application/x-www-form-urlencoded"}, "Origin": {s.Config.PublicURL}, "Accept": {"text/html"}}
+		reply, err := client.Do(r)
+		must(t, err)
+		defer reply.Body.Close()
+		body, _ := io.ReadAll(reply.Body)
+		location, _ = reply.Location()
+		return location, string(body)
+	}
+	_, page := send("GET", "/auth/login", "")
+	send("POST", "/auth/login", browsertest.Reply{Body: page}.Form("email", "ana@example.test", "password", h.Password).Encode())
+	back, _ := send("GET", "/oauth/authorize?response_type=code&client_id=wiki&scope=openid+offline_access&redirect_uri=https://wiki.example.test/", "")
+	grant := asClient(s, *h, "token", "grant_type=authorization_code&redirect_uri=https://wiki.example.test/&code="+back.Query().Get("code")).Want(200)
+	h.GrantAccess, h.GrantRefresh = grant.Text("access_token"), grant.Text("refresh_token")
 }
 
 func writeRelease(t *testing.T, folder string) {
@@ -167,6 +246,10 @@ func writeRelease(t *testing.T, folder string) {
 	h.TOTPSecret = s.Post("/api/auth/totp", bo, nil).Want(200).Text("secret")
 	codes, _ := s.Post("/api/auth/totp/confirm", bo, servertest.JSON{"code": appCode(t, s, h.TOTPSecret)}).Want(200).JSON["recovery_codes"].([]any)
 	h.RecoveryCode, _ = codes[0].(string)
+
+	h.ClientSecret = admin("POST /clients", `{"id": "wiki", "first_party": true, "redirect_uris": ["https://wiki.example.test/"]}`).Text("secret")
+	writeGrant(t, s, &h)
+	must(t, s.Store.AddPasskey(t.Context(), passkey.Passkey{ID: "a2V5", UserID: h.LinkedID, PublicKey: []byte{1}, Handle: []byte("handle")}))
 
 	h.PendingKey, err = s.Keys.Rotate(t.Context(), false)
 	must(t, err)

@@ -42,3 +42,17 @@ func parse(s string) netip.Addr {
 	addr, _ := netip.ParseAddr(strings.Trim(s, "[]"))
 	return addr.Unmap().WithZone("")
 }
+
+// Network returns the /24 or /48 that an IP address is in, or "" for what is no address.
+func Network(address string) string {
+	addr, err := netip.ParseAddr(address)
+	if err != nil {
+		return ""
+	}
+	bits := 48
+	if addr.Is4() {
+		bits = 24
+	}
+	network, _ := addr.Prefix(bits) // the length is in range
+	return network.String()
+}

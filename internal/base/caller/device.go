@@ -29,6 +29,12 @@ func Device(agent string) string {
 // PlainDevice is Device for a mail, where a word of the client's own could become a link.
 func PlainDevice(agent string) string { return describe(agent, program.MatchString) }
 
+// Kind is PlainDevice without a program's version.
+func Kind(agent string) string {
+	name, _, _ := strings.Cut(PlainDevice(agent), "/")
+	return name
+}
+
 func describe(agent string, quotable func(string) bool) string {
 	find := func(marks [][2]string) string {
 		if i := slices.IndexFunc(marks, func(m [2]string) bool { return strings.Contains(agent, m[0]) }); i >= 0 {

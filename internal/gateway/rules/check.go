@@ -30,6 +30,9 @@ func Check(c *boot.Checker) {
 	if g.Proxies() {
 		return
 	}
+	if i := slices.IndexFunc(set, func(r *Rule) bool { return r.CSRF == "token" }); i >= 0 {
+		c.RefuseIf(g.MethodHeader == "", "%s demands a CSRF token, but without gateway.method_header /auth/verify cannot tell a POST from a GET; name the header that your proxy sets, such as X-Forwarded-Method", set[i].Name)
+	}
 	for _, part := range []struct {
 		list, setting, advice string
 		told                  bool

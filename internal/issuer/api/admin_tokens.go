@@ -8,10 +8,11 @@ import (
 )
 
 type newToken struct {
-	Name   string   `json:"name"`
-	Scopes []string `json:"scopes,omitempty"`
-	Groups []string `json:"groups,omitempty"`
-	TTL    string   `json:"ttl,omitempty" doc:"A duration such as 12h or 30d."`
+	Name    string   `json:"name"`
+	Scopes  []string `json:"scopes,omitempty"`
+	Groups  []string `json:"groups,omitempty"`
+	TTL     string   `json:"ttl,omitempty" doc:"A duration such as 12h or 30d."`
+	Replace bool     `json:"replace,omitempty" doc:"Take the name over from the token that has it, and revoke that one."`
 }
 
 type issuedToken struct {
@@ -52,7 +53,7 @@ func (a *api) mountAdminTokens() {
 }
 
 func (a *api) addToken(ctx context.Context, in *body[newToken]) (_ *body[issuedToken], err error) {
-	req := servicetoken.Request{Name: in.Body.Name, Scopes: in.Body.Scopes, Groups: in.Body.Groups}
+	req := servicetoken.Request{Name: in.Body.Name, Scopes: in.Body.Scopes, Groups: in.Body.Groups, Replace: in.Body.Replace}
 	if in.Body.TTL != "" {
 		if req.TTL, err = config.ParseDuration(in.Body.TTL); err != nil || req.TTL <= 0 {
 			return nil, servicetoken.ErrInvalid.Saying("ttl must be a duration above zero, such as 12h or 30d")

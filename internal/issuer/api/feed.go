@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/signet/signet/internal/issuer"
@@ -21,23 +22,38 @@ const (
 	eventStream = "text/event-stream"
 	// slowSubscriber is how long a write may wait before its subscriber is dropped.
 	slowSubscriber = 10 * time.Second
+
+	// After a restart every subscriber comes back at once. They take turns at the
+	// database, or a login would wait there behind all of them.
+	catchingUp  = 2
+	longestTurn = 100 * time.Millisecond
 )
 
 func (a *api) mountFeed() {
 	subscribers := promauto.With(a.Metrics).NewGauge(prometheus.GaugeOpts{
 		Name: "signet_revocation_subscribers", Help: "Open streams of /api/revocations.",
 	})
+	turns := make(chan struct{}, catchingUp)
 	a.stream(&huma.Operation{
 		OperationID: "revocations", Path: "/api/revocations", Tags: []string{"revocation"}, Security: serviceToken,
 		Summary: "Follow the revocations: a snapshot, then each change", Description: "Needs the scope revocations:read. Last-Event-ID resumes.",
 	}, eventStream, func(w http.ResponseWriter, r *http.Request) {
+		select {
+		case turns <- struct{}{}:
+		case <-r.Context().Done():
+			problem.Refuse(a.Log, w, r, r.Context().Err())
+			return
+		}
+		endTurn := sync.OnceFunc(func() { <-turns })
+		defer endTurn()
+		defer time.AfterFunc(longestTurn, endTurn).Stop()
 		subscribers.Inc()
 		defer subscribers.Dec()
-		a.serveFeed(w, r)
+		a.serveFeed(w, r, endTurn)
 	})
 }
 
-func (a *api) serveFeed(w http.ResponseWriter, r *http.Request) {
+func (a *api) serveFeed(w http.ResponseWriter, r *http.Request, caughtUp func()) {
 	s := &subscriber{w: w, control: http.NewResponseController(w)}
 	token, err := a.service(r, servicetoken.ScopeRevocations)
 	if err == nil {
@@ -47,7 +63,7 @@ func (a *api) serveFeed(w http.ResponseWriter, r *http.Request) {
 		}
 		f := &issuer.Follower{Name: token.Name, Address: a.Config.TrustedProxies.Addr(r).String(), Since: a.Now()}
 		defer a.Followers.Join(f)()
-		s.synced = func() { f.Sync(a.Now()) }
+		s.synced = func() { f.Sync(a.Now()); caughtUp() }
 		err = a.Revocations.Stream(r.Context(), r.Header.Get("Last-Event-ID"), s)
 	}
 	switch {

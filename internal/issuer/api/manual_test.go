@@ -30,25 +30,25 @@ func TestTheManualListsEveryOperation(t *testing.T) {
 		t.Fatal(err)
 	}
 	documented := map[string]bool{}
-	for _, route := range regexp.MustCompile("`([A-Z]+ /(?:api|\\.well-known)/[^`]+)`").FindAllStringSubmatch(checkoutText(t, "docs/http.md"), -1) {
+	for _, route := range regexp.MustCompile("`([A-Z]+ /(?:api|\\.well-known)/[^`]+)`").FindAllStringSubmatch(checkoutText(t, "docs/reference/http.md"), -1) {
 		documented[route[1]] = true
 	}
 	for path, operations := range document.Paths {
 		for method := range operations {
 			route := strings.ToUpper(method) + " " + path
 			if !documented[route] {
-				t.Errorf("docs/http.md lacks `%s`", route)
+				t.Errorf("docs/reference/http.md lacks `%s`", route)
 			}
 			delete(documented, route)
 		}
 	}
 	for route := range documented {
-		t.Errorf("docs/http.md lists `%s`, which is no operation", route)
+		t.Errorf("docs/reference/http.md lists `%s`, which is no operation", route)
 	}
 }
 
 func TestTheManualListsEveryErrorCode(t *testing.T) {
-	manual := checkoutText(t, "docs/http.md") + checkoutText(t, "docs/go-service.md") + checkoutText(t, "docs/oauth-reference.md")
+	manual := checkoutText(t, "docs/reference/http.md") + checkoutText(t, "docs/reference/go-library.md") + checkoutText(t, "docs/reference/oauth.md")
 	// These end in a command's output, or inside the back end.
 	neverSent := map[string]bool{"invalid_file": true, "invalid_password_hash": true, "import_overtaken": true, "unknown_user": true, "link_unsent": true}
 	declaration := regexp.MustCompile(`fault\.New\(fault\.\w+, "(\w+)"`)
@@ -59,7 +59,7 @@ func TestTheManualListsEveryErrorCode(t *testing.T) {
 		}
 		for _, code := range declaration.FindAllStringSubmatch(checkoutText(t, path), -1) {
 			if found++; !neverSent[code[1]] && !strings.Contains(manual, "`"+code[1]+"`") {
-				t.Errorf("docs/http.md lacks the code %s, of %s", code[1], path)
+				t.Errorf("docs/reference/http.md lacks the code %s, of %s", code[1], path)
 			}
 		}
 		return err

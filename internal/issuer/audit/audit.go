@@ -86,11 +86,18 @@ type Store interface {
 	AuditRecords(ctx context.Context, f Filter) ([]Record, error)
 }
 
+// FormerKey is the key of the records up to Last, which were written before the master key changed.
+type FormerKey struct {
+	Key  []byte
+	Last int64
+}
+
 // Log is the audit log.
 type Log struct {
-	Store Store
-	Key   []byte
-	Now   func() time.Time
+	Store  Store
+	Key    []byte
+	Former []FormerKey // oldest first
+	Now    func() time.Time
 
 	Throttle *throttle.Shared // nil lifts the limits on new records
 	// Observers are told of each event in its transaction, and can make it fail.
@@ -115,7 +122,7 @@ func (l *Log) Record(ctx context.Context, e Event) error {
 			Type: e.Type, Actor: e.Actor, Subject: e.Subject, Org: e.Org,
 			RequestID: origin.RequestID, Address: origin.Address, Detail: detail,
 		}
-		r.Hash = l.hash(head.Hash, r)
+		r.Hash = hash(l.Key, head.Hash, r)
 		return r
 	})
 }
@@ -140,8 +147,8 @@ func (l *Log) List(ctx context.Context, f Filter) ([]Record, error) {
 
 // hash covers every field, each after its length, and the hash before it. Stored
 // logs depend on this layout.
-func (l *Log) hash(previous string, r Record) string {
-	mac := hmac.New(sha256.New, l.Key)
+func hash(key []byte, previous string, r Record) string {
+	mac := hmac.New(sha256.New, key)
 	fmt.Fprintf(mac, "%d,%d", r.Seq, r.Time.UnixMicro())
 	for _, field := range []string{previous, r.Type, r.Actor, r.Subject, r.Org, r.RequestID, r.Address, string(r.Detail)} {
 		fmt.Fprintf(mac, ",%d:%s", len(field), field)

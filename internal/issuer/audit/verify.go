@@ -27,10 +27,10 @@ func (h Head) String() string { return fmt.Sprintf("%d:%s", h.Seq, h.Hash) }
 // ParseHead reads what [Head.String] wrote. It refuses a hash that was copied in
 // part, which would otherwise be reported as tampering.
 func ParseHead(s string) (Head, error) {
-	number, hash, found := strings.Cut(strings.TrimSpace(s), ":")
+	number, digits, found := strings.Cut(strings.TrimSpace(s), ":")
 	seq, errSeq := strconv.ParseInt(number, 10, 64)
-	sum, errSum := hex.DecodeString(hash)
-	whole := seq > 0 && len(sum) == sha256.Size || seq == 0 && hash == ""
+	sum, errSum := hex.DecodeString(digits)
+	whole := seq > 0 && len(sum) == sha256.Size || seq == 0 && digits == ""
 	if !found || errSeq != nil || errSum != nil || !whole {
 		return Head{}, fmt.Errorf("%.100q is not a whole head; give it as `signet audit verify` printed it, a number, a colon and 64 hex digits", s)
 	}
@@ -57,7 +57,7 @@ func (l *Log) Verify(ctx context.Context, kept Head) (Head, error) {
 			switch {
 			case r.Seq > at.Seq+1:
 				return Head{}, ErrBroken.Saying("audit record %d is missing", at.Seq+1)
-			case r.Hash != l.hash(at.Hash, r):
+			case r.Hash != hash(l.keyOf(r.Seq), at.Hash, r):
 				return Head{}, ErrBroken.Saying("audit record %d was altered", r.Seq)
 			case r.Seq == kept.Seq && r.Hash != kept.Hash:
 				return Head{}, ErrBroken.Saying("audit record %d is not the one that the kept head names: the log was cut and continued", r.Seq)
@@ -65,8 +65,21 @@ func (l *Log) Verify(ctx context.Context, kept Head) (Head, error) {
 			at = Head{r.Seq, r.Hash}
 		}
 	}
-	if last := max(stored.Seq, kept.Seq); at.Seq < last {
+	last := max(stored.Seq, kept.Seq)
+	for _, former := range l.Former {
+		last = max(last, former.Last+1) // the record of the change
+	}
+	if at.Seq < last {
 		return Head{}, ErrBroken.Saying("audit record %d is missing: the log once reached record %d", at.Seq+1, last)
 	}
 	return at, nil
+}
+
+func (l *Log) keyOf(seq int64) []byte {
+	for _, former := range l.Former {
+		if seq <= former.Last {
+			return former.Key
+		}
+	}
+	return l.Key
 }

@@ -1,8 +1,10 @@
 package delegation
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"strconv"
 	"time"
 
 	"github.com/signet/signet"
@@ -12,9 +14,19 @@ import (
 	"github.com/signet/signet/internal/issuer/throttle"
 )
 
-// strangers bounds what those who are no operators can add to the audit log,
-// since anyone may be able to sign up and ask.
-var strangers = throttle.Rate{Name: "delegations asked for by one who is no operator", Burst: 20, Every: time.Hour}
+// These bound what those who are no operators can add to the audit log, since anyone
+// may be able to sign up and ask. What goes beyond a limit is counted.
+var (
+	strangers = throttle.Rate{Name: "delegations asked for by one who is no operator", Burst: 20, Every: time.Hour}
+	tallies   = throttle.Rate{Name: "counts of one asker's refusals", Burst: 10, Every: time.Hour}
+)
+
+// A Tally is the refusals of one asker that have no record yet.
+type Tally struct {
+	Asker
+	Count       int
+	First, Last time.Time
+}
 
 // RefuseRevoked audits a request whose token is genuine but revoked, such as a
 // dismissed operator's. It returns refusal whether or not that could be done.
@@ -31,17 +43,42 @@ func (s *Service) refuse(ctx context.Context, who Asker, req Request, refusal er
 	if e.Kind == fault.Unavailable {
 		return refusal
 	}
+	var err error
 	if errors.Is(e, ErrNotOperator) || errors.Is(e, signet.ErrRevoked) {
-		if err := s.Throttle.Take(ctx, strangers, who.Issuer, who.Subject); err != nil {
+		err = s.Throttle.Take(ctx, strangers, who.Issuer, who.Subject)
+	}
+	if err == nil {
+		event := req.event("delegation.refused", who)
+		event.Detail["reason"] = e.Code
+		err = s.Audit.Record(ctx, event)
+	}
+	if errors.Is(err, throttle.ErrLimited) {
+		err = cmp.Or(s.Store.CountRefusal(ctx, Asker{text.Clip(who.Issuer, 255), text.Clip(who.Subject, 255)}, s.Now()), err)
+	}
+	return cmp.Or(err, refusal)
+}
+
+// AuditTallies turns each tally into one record. A tally that must wait for its limit goes on counting.
+func (s *Service) AuditTallies(ctx context.Context) error {
+	waiting, err := s.Store.RefusalTallies(ctx)
+	for _, t := range waiting {
+		err := s.Store.Atomic(ctx, func(ctx context.Context) error {
+			t, err := s.Store.TakeTally(ctx, t.Asker)
+			if err != nil || t.Count == 0 { // another replica was first
+				return err
+			}
+			if err := s.Throttle.Take(ctx, tallies, t.Issuer, t.Subject); err != nil {
+				return err
+			}
+			return s.Audit.Record(ctx, audit.Event{Type: "delegation.refusals_counted", Actor: t.Subject, Detail: map[string]string{
+				"issuer": t.Issuer, "count": strconv.Itoa(t.Count), "first": t.First.Format(time.RFC3339), "last": t.Last.Format(time.RFC3339),
+			}})
+		})
+		if err != nil && !errors.Is(err, throttle.ErrLimited) {
 			return err
 		}
 	}
-	event := req.event("delegation.refused", who)
-	event.Detail["reason"] = e.Code
-	if err := s.Audit.Record(ctx, event); err != nil {
-		return err
-	}
-	return refusal
+	return err
 }
 
 // event clips what it quotes, which in a refused request may be anything.

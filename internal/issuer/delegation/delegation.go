@@ -5,6 +5,7 @@ package delegation
 import (
 	"context"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 
@@ -26,11 +27,14 @@ const maxPurpose = 500
 // ErrNotOperator refuses everyone who may not delegate. Only the log learns why.
 var ErrNotOperator = fault.New(fault.Forbidden, "not_an_operator", "only an operator's own token can ask for a delegation")
 
+var errScope = fault.New(fault.Forbidden, "insufficient_scope", "the target does not allow that scope")
+
 // Request says what an operator wants to act on, and why.
 type Request struct {
-	Org     string `json:"target_org_id" required:"false" doc:"Required."`
-	Domain  string `json:"target_domain_id,omitempty"`
-	Purpose string `json:"purpose" required:"false" doc:"Required. It is kept in the audit log."`
+	Org     string   `json:"target_org_id" required:"false" doc:"Required."`
+	Domain  string   `json:"target_domain_id,omitempty"`
+	Purpose string   `json:"purpose" required:"false" doc:"Required. It is kept in the audit log."`
+	Scopes  []string `json:"scopes,omitempty" doc:"Fewer than the target allows. By default the token has them all."`
 }
 
 // Asker is who a request's token names.
@@ -51,6 +55,11 @@ type Store interface {
 	LockUser(ctx context.Context, id string) (account.User, error)
 	LockOrg(ctx context.Context, id string) (org.Org, error)
 	AddDelegation(ctx context.Context, r Record) error
+	// CountRefusal adds one to an asker's tally.
+	CountRefusal(ctx context.Context, who Asker, at time.Time) error
+	RefusalTallies(ctx context.Context) ([]Tally, error)
+	// TakeTally deletes an asker's tally and returns it; zero if there is none.
+	TakeTally(ctx context.Context, who Asker) (Tally, error)
 }
 
 // Service mints delegation tokens.
@@ -64,6 +73,8 @@ type Service struct {
 	Throttle    *throttle.Shared
 	Audit       *audit.Log
 	Now         func() time.Time
+	// Status, if set, may refuse an operator, or the token that they would get.
+	Status func(ctx context.Context, operator *signet.Identity, issuer, org, domain string, scopes []string) error
 }
 
 // Mint returns a delegation token. Granted or refused, the request is audited,
@@ -73,28 +84,66 @@ func (s *Service) Mint(ctx context.Context, c signin.Caller, req Request) (token
 	if _, err := s.Minter.Keys.Signer(ctx); err != nil {
 		return "", err
 	}
-	err = s.Store.Atomic(ctx, func(ctx context.Context) error {
-		home, err := s.operator(ctx, c)
-		if err != nil {
-			return err
+	if s.Status != nil { // outside the transaction, and only for a request that would be granted
+		var g grant
+		if g, err = s.judge(ctx, c, req); err == nil {
+			err = s.Status(ctx, c.Identity, s.Minter.Issuer, req.Org, req.Domain, g.scopes)
 		}
-		if err := s.target(ctx, req); err != nil {
+	}
+	if err == nil {
+		err = s.Store.Atomic(ctx, func(ctx context.Context) error {
+			g, err := s.judge(ctx, c, req)
+			if err == nil {
+				token, err = s.issue(ctx, c, g, req)
+			}
 			return err
-		}
-		token, err = s.issue(ctx, c, home, req)
-		return err
-	})
+		})
+	}
 	if err != nil {
 		return "", s.refuse(ctx, askerOf(c), req, err)
 	}
 	return token, nil
 }
 
-// operator returns the caller's own organisation. The token's claims only name the
-// user; the database decides, under the locks that every revocation of them takes.
+// A grant is the operator's own organisation, and what their token will allow.
+type grant struct {
+	home   string
+	scopes []string
+}
+
+func (s *Service) judge(ctx context.Context, c signin.Caller, req Request) (g grant, err error) {
+	if g.home, err = s.operator(ctx, c); err != nil {
+		return g, err
+	}
+	if err := s.target(ctx, req); err != nil {
+		return g, err
+	}
+	g.scopes, err = s.scopes(req)
+	return g, err
+}
+
+// scopes leaves those over the whole organisation out of a token for one domain.
+func (s *Service) scopes(req Request) ([]string, error) {
+	allowed := slices.DeleteFunc(account.Union(s.Scopes), func(scope string) bool { return req.Domain != "" && strings.HasSuffix(scope, ":org") })
+	for _, scope := range req.Scopes {
+		if !slices.Contains(allowed, scope) {
+			return nil, errScope.Saying("a delegation for this target may have the scopes %q, and not %.100q", allowed, scope)
+		}
+	}
+	if req.Scopes != nil {
+		return account.Union(req.Scopes), nil
+	}
+	return allowed, nil
+}
+
+// operator returns the caller's own organisation. The token's claims can only refuse;
+// the database decides, under the locks that every revocation of them takes.
 func (s *Service) operator(ctx context.Context, c signin.Caller) (home string, err error) {
 	if _, delegated := c.Actor(); delegated {
 		return "", ErrNotOperator.Because("a delegation token cannot mint another")
+	}
+	if role := c.OrgRole(); role != "" && role != org.Operations {
+		return "", ErrNotOperator.Because("the token's organization_role is %.50q", role)
 	}
 	u, err := s.Store.LockUser(ctx, c.Subject())
 	switch {
@@ -141,11 +190,11 @@ func (s *Service) target(ctx context.Context, req Request) error {
 	return o.Admits(req.Domain)
 }
 
-func (s *Service) issue(ctx context.Context, c signin.Caller, home string, req Request) (string, error) {
+func (s *Service) issue(ctx context.Context, c signin.Caller, g grant, req Request) (string, error) {
 	now := s.Now()
 	claims, id := s.Minter.Registered(c.Subject(), now, now.Add(s.TTL))
-	claims["org_id"], claims["scopes"] = req.Org, account.Union(s.Scopes)
-	claims["act"] = mint.Claims{"sub": c.Subject(), "role": org.Operations, "actor_org_id": home, "iat": now.Unix()}
+	claims["org_id"], claims["scopes"] = req.Org, g.scopes
+	claims["act"] = mint.Claims{"sub": c.Subject(), "role": org.Operations, "actor_org_id": g.home, "iat": now.Unix()}
 	if req.Domain != "" {
 		claims["domain_id"] = req.Domain
 	}
@@ -153,11 +202,11 @@ func (s *Service) issue(ctx context.Context, c signin.Caller, home string, req R
 	if err != nil {
 		return "", err
 	}
-	record := Record{ID: id, UserID: c.Subject(), SessionID: c.Login(), ActorOrg: home, TargetOrg: req.Org, ExpiresAt: now.Add(s.TTL)}
+	record := Record{ID: id, UserID: c.Subject(), SessionID: c.Login(), ActorOrg: g.home, TargetOrg: req.Org, ExpiresAt: now.Add(s.TTL)}
 	if err := s.Store.AddDelegation(ctx, record); err != nil {
 		return "", err
 	}
 	event := req.event("delegation.granted", askerOf(c))
-	event.Detail["jti"], event.Detail["actor_org_id"] = id, home
+	event.Detail["jti"], event.Detail["actor_org_id"], event.Detail["scopes"] = id, g.home, strings.Join(g.scopes, " ")
 	return token.Raw, s.Audit.Record(ctx, event)
 }

@@ -15,7 +15,7 @@ import (
 )
 
 // mountBrowser adds the routes that read cookies.
-func mountBrowser(ctx context.Context, s *httpd.Server, i *issuer.Issuer, trusted *issuer.Trust) (err error) {
+func mountBrowser(ctx context.Context, s *httpd.Server, i *issuer.Issuer, trusted *issuer.Trust, status *gateway.Status) (err error) {
 	settings := gateway.SessionSettings(i.Config, i.Log)
 	settings.Now, settings.Backend = i.Now, web.Backend{Issuer: i}
 	if settings.CSRFSecret, err = i.Resolver.Credential(i.Config.Cookies.CSRFSecret); err != nil {
@@ -38,7 +38,7 @@ func mountBrowser(ctx context.Context, s *httpd.Server, i *issuer.Issuer, truste
 			return i.Delegations.RecordUse(i.Origin(r.Context(), r), id, method, path, sent)
 		}
 	}
-	gateway.Mount(s, anyone, i.Config, i.Log, record)
+	gateway.Mount(s, anyone, status, i.Config, i.Log, record)
 	settings.Verifier = i.Verifier
 	settings.Proof = browser.Proof{Key: i.Master.Derive("browser proof"), Life: i.Config.Tokens.SessionMax}
 	settings.Site.Console, s.Site.Console = true, true

@@ -64,9 +64,16 @@ func assemble(ctx context.Context, i *issuer.Issuer, version string) (*httpd.Ser
 		return nil, err
 	}
 	mirrored := mirror.Start(ctx, issuer.MirrorSources(i.Config), i.Store, i.Log)
-	d := gateway.NewServer(i.Config, i.Log, func(pattern string) bool {
+	d, err := gateway.NewServer(ctx, i.Config, i.Log, func(pattern string) bool {
 		return strings.Contains(pattern, " /api/") || strings.HasSuffix(pattern, " /openapi.json")
 	})
+	if err != nil {
+		return nil, err
+	}
+	status := gateway.NewStatus(i.Config.Gateway.Status, i.Now)
+	if status != nil {
+		i.Delegations.Status = status.Delegation
+	}
 	d.ExpectProxies(i.Config.TrustedProxies)
 	d.Require("verifier", trusted.Ready)
 	d.Require("database", func(ctx context.Context) error {
@@ -84,5 +91,5 @@ func assemble(ctx context.Context, i *issuer.Issuer, version string) (*httpd.Ser
 		d.Metrics.MustRegister(i.MailQueue)
 	}
 	api.Mount(d.Mux, api.Services{Issuer: i, Trusted: trusted, Mirror: mirrored, Metrics: d.Metrics, Version: version})
-	return d, mountBrowser(ctx, d, i, trusted)
+	return d, mountBrowser(ctx, d, i, trusted, status)
 }

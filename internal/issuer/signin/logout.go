@@ -28,6 +28,14 @@ type Bearer struct {
 // usually the same. With everywhere it ends all of the user's. It succeeds only if
 // one of the tokens is known to have no session left.
 func (s *Service) Logout(ctx context.Context, c Client, presented string, b Bearer, everywhere bool) error {
+	err := s.logout(ctx, c, presented, b, everywhere)
+	if id := b.Caller.Identity; err == nil && s.NamesTokens && b.Refusal == nil && id != nil && !b.Caller.Foreign && id.SessionID() != "" && id.TokenID() != "" {
+		return s.Sessions.Revocations.Revoke(ctx, denylist.Entry{Kind: denylist.Token, ID: id.TokenID(), Until: revocation.Until(id.ExpiresAt())})
+	}
+	return err
+}
+
+func (s *Service) logout(ctx context.Context, c Client, presented string, b Bearer, everywhere bool) error {
 	if presented == "" {
 		return s.logoutBearer(ctx, b, everywhere)
 	}

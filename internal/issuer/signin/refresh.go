@@ -1,9 +1,11 @@
 package signin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
+	"github.com/signet/signet/internal/base/caller"
 	"github.com/signet/signet/internal/issuer/people/account"
 	"github.com/signet/signet/internal/issuer/people/org"
 	"github.com/signet/signet/internal/issuer/tokens/refresh"
@@ -53,6 +55,10 @@ func (s *Service) refresh(ctx context.Context, c Client, presented string, choic
 	u := holder.User
 	if u.Disabled {
 		return Tokens{}, refresh.ErrInvalid.Because("user %s is disabled", u.ID)
+	}
+	if was := caller.Network(holder.Session.Address); s.PinNetwork && was != "" && was != caller.Network(step.Address) {
+		err := s.Sessions.End(ctx, refresh.Selection{UserID: u.ID, ID: step.ID}, "it moved to another network")
+		return Tokens{}, cmp.Or(err, error(refresh.ErrInvalid.Because("session %s has left the network %s, and login.pin_network is on", step.ID, was)))
 	}
 	switch lacks, err := s.LacksFactor(ctx, u.ID, step.Methods); {
 	case err != nil:

@@ -37,6 +37,11 @@ type Service struct {
 	Claims     Claims
 	// DemandCredential makes an access token alone too little for [Service.MayChange].
 	DemandCredential bool
+	// PinNetwork ends a session that is refreshed from another network.
+	PinNetwork bool
+	// NamesTokens makes a logout revoke the presented token by its jti too, for
+	// programs that read Redis and know nothing of sessions.
+	NamesTokens bool
 
 	Store    Store
 	Accounts *account.Service

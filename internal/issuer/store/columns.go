@@ -86,3 +86,15 @@ func (v verbatim) Scan(src any) error {
 	*v.raw = json.RawMessage(text.String)
 	return err
 }
+
+// firstWord reads a name up to any space.
+type firstWord struct{ s *string }
+
+func (f firstWord) Value() (driver.Value, error) { return *f.s, nil }
+
+func (f firstWord) Scan(src any) error {
+	var text sql.NullString
+	err := text.Scan(src)
+	*f.s, _, _ = strings.Cut(text.String, " ")
+	return err
+}

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"time"
 
 	"github.com/signet/signet/internal/issuer/delegation"
 	"github.com/signet/signet/internal/revoke/denylist"
@@ -20,4 +21,26 @@ func (s *Store) DeleteOrgDelegations(ctx context.Context, orgID string) (entries
 		return err
 	})
 	return entries, err
+}
+
+const tallyColumns = "issuer, subject, refused, first_at, last_at"
+
+func tallyFields(t *delegation.Tally) []any {
+	return []any{&t.Issuer, &t.Subject, &t.Count, micros{&t.First}, micros{&t.Last}}
+}
+
+// CountRefusal implements [delegation.Store].
+func (s *Store) CountRefusal(ctx context.Context, who delegation.Asker, at time.Time) error {
+	return s.changeInGroup(ctx, nil, `INSERT INTO signet_refusals AS r VALUES ($1, $2, 1, $3, $3)
+		ON CONFLICT (issuer, subject) DO UPDATE SET refused = r.refused + 1, last_at = $3`, who.Issuer, who.Subject, micros{&at})
+}
+
+// RefusalTallies implements [delegation.Store].
+func (s *Store) RefusalTallies(ctx context.Context) ([]delegation.Tally, error) {
+	return all(ctx, s, tallyFields, "SELECT "+tallyColumns+" FROM signet_refusals")
+}
+
+// TakeTally implements [delegation.Store].
+func (s *Store) TakeTally(ctx context.Context, who delegation.Asker) (delegation.Tally, error) {
+	return one(ctx, s, tallyFields, nil, "DELETE FROM signet_refusals WHERE issuer = $1 AND subject = $2 RETURNING "+tallyColumns, who.Issuer, who.Subject)
 }

@@ -69,7 +69,7 @@ func (s *Store) SurplusGrants(ctx context.Context, userID, clientID string, keep
 
 // UpdateGrant implements [oauth.Store].
 func (s *Store) UpdateGrant(ctx context.Context, read, next refresh.Session) error {
-	return s.rotate(ctx, "UPDATE signet_grants"+rotation, read, next)
+	return s.rotate(ctx, "signet_grants", rotation{read, next})
 }
 
 // DeleteGrant implements [oauth.Store].

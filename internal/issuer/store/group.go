@@ -4,87 +4,86 @@ import (
 	"cmp"
 	"context"
 	"sync"
+	"time"
 )
 
-// A group holds the writes that wait for SQLite's one writer.
-type group struct {
-	mu       sync.Mutex
-	waiting  []*write
-	flushing bool
+// A group lets the requests that arrive while the database is busy share its next round
+// trip. A request that comes alone waits for nothing.
+type group[In, Out any] struct {
+	mu      sync.Mutex
+	waiting []*call[In, Out]
+	running bool
 }
 
-type write struct {
-	run  func(tx context.Context) (failed error)
-	done chan error
+type call[In, Out any] struct {
+	in       In
+	out      Out
+	deadline time.Time
+	done     chan error
 }
 
-// changeInGroup is change for a statement that many requests make at once. Those
-// that arrive while the disk is busy share the next commit, as PostgreSQL has them
-// do by itself. None returns before its commit, and a failure fails the whole group.
+// do has run serve in, along with what others have brought. run begins after do does,
+// so it sees all that was committed before. Its failure is that of every call.
+func (g *group[In, Out]) do(in In, run func(context.Context, []*call[In, Out]) error) (Out, error) {
+	c := &call[In, Out]{in: in, deadline: time.Now().Add(timeout), done: make(chan error, 1)}
+	g.mu.Lock()
+	if g.waiting = append(g.waiting, c); !g.running {
+		g.running = true
+		go g.flush(run)
+	}
+	g.mu.Unlock()
+	err := <-c.done
+	return c.out, err
+}
+
+func (g *group[In, Out]) flush(run func(context.Context, []*call[In, Out]) error) {
+	for calls := g.take(); calls != nil; calls = g.take() {
+		ctx, cancel := context.WithDeadline(context.Background(), calls[0].deadline)
+		err := run(ctx, calls)
+		cancel()
+		for _, c := range calls {
+			c.done <- err
+		}
+	}
+}
+
+// take returns nil if nobody waits. Then the next to come starts another flush.
+func (g *group[In, Out]) take() (calls []*call[In, Out]) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	calls, g.waiting, g.running = g.waiting, nil, len(g.waiting) > 0
+	return calls
+}
+
+// A write is a statement that waits for SQLite's one writer.
+type write func(tx context.Context) (outcome, failed error)
+
+// changeInGroup is change for a statement that many requests make at once. On SQLite
+// they share a commit, and none returns before it.
 func (s *Store) changeInGroup(ctx context.Context, ifNone error, query string, args ...any) error {
 	if s.postgres || s.transaction(ctx) != nil {
 		return s.change(ctx, ifNone, query, args...)
 	}
-	var outcome error
-	w := &write{done: make(chan error, 1), run: func(tx context.Context) error {
-		if outcome = failure(ctx.Err()); outcome != nil {
-			return nil //nolint:nilerr // a caller that has gone fails alone
+	outcome, err := s.writes.do(func(tx context.Context) (outcome, failed error) {
+		if err := ctx.Err(); err != nil { // a caller that has gone fails alone
+			return failure(err), nil
 		}
 		n, err := s.exec(tx, query, args...)
 		if n == 0 {
-			outcome = ifNone
+			return ifNone, err
 		}
-		return err
-	}}
-	if s.group.join(w) {
-		go s.flush()
-	}
-	err := <-w.done
+		return nil, err
+	}, s.commitWrites)
 	return cmp.Or(err, outcome)
 }
 
-// flush commits groups until nobody waits.
-func (s *Store) flush() {
-	for s.group.more() {
-		var writes []*write
-		err := s.Atomic(context.Background(), func(tx context.Context) error {
-			writes = s.group.take()
-			for _, w := range writes {
-				if err := w.run(tx); err != nil {
-					return err
-				}
+func (s *Store) commitWrites(ctx context.Context, calls []*call[write, error]) error {
+	return s.Atomic(ctx, func(tx context.Context) (err error) {
+		for _, c := range calls {
+			if c.out, err = c.in(tx); err != nil {
+				return err
 			}
-			return nil
-		})
-		if writes == nil { // the transaction never began
-			writes = s.group.take()
 		}
-		for _, w := range writes {
-			w.done <- err
-		}
-	}
-}
-
-// join reports whether the caller must start a flush.
-func (g *group) join(w *write) (first bool) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	first = !g.flushing
-	g.waiting, g.flushing = append(g.waiting, w), true
-	return first
-}
-
-// more reports whether the flush must go on. If not, the next to join starts another.
-func (g *group) more() bool {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.flushing = len(g.waiting) > 0
-	return g.flushing
-}
-
-func (g *group) take() (writes []*write) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	writes, g.waiting = g.waiting, nil
-	return writes
+		return nil
+	})
 }

@@ -13,6 +13,24 @@ var errNoRow = errors.New("no row")
 
 const insertNumber = "INSERT INTO numbers SELECT $1 WHERE $1 <> 0"
 
+// together makes n calls, in order, which g then serves at once.
+func together[In, Out any](g *group[In, Out], run func(context.Context, []*call[In, Out]) error, n int, f func(i int)) {
+	var callers sync.WaitGroup
+	g.mu.Lock()
+	g.running = true
+	g.mu.Unlock()
+	for i := range n {
+		callers.Go(func() { f(i) })
+		for waiting := 0; waiting <= i; runtime.Gosched() {
+			g.mu.Lock()
+			waiting = len(g.waiting)
+			g.mu.Unlock()
+		}
+	}
+	g.flush(run)
+	callers.Wait()
+}
+
 // inOneGroup inserts each number under its context, all waiting for the same
 // commit. It returns their outcomes and the sum of what is then stored.
 func inOneGroup(t *testing.T, numbers []int, contexts ...context.Context) (outcomes []error, sum int) {
@@ -22,20 +40,11 @@ func inOneGroup(t *testing.T, numbers []int, contexts ...context.Context) (outco
 		t.Fatal(err)
 	}
 	defer s.Close()
+	err = s.change(t.Context(), nil, "CREATE TABLE numbers (n BIGINT CHECK (n > 0))")
 	outcomes = make([]error, len(numbers))
-	var writers sync.WaitGroup
-	err = s.Atomic(t.Context(), func(ctx context.Context) error {
-		for i, n := range numbers {
-			writers.Go(func() { outcomes[i] = s.changeInGroup(contexts[i%len(contexts)], errNoRow, insertNumber, n) })
-			for waiting := 0; waiting <= i; runtime.Gosched() {
-				s.group.mu.Lock()
-				waiting = len(s.group.waiting)
-				s.group.mu.Unlock()
-			}
-		}
-		return s.change(ctx, nil, "CREATE TABLE numbers (n BIGINT CHECK (n > 0))")
+	together(&s.writes, s.commitWrites, len(numbers), func(i int) {
+		outcomes[i] = s.changeInGroup(contexts[i%len(contexts)], errNoRow, insertNumber, numbers[i])
 	})
-	writers.Wait()
 	sum, unread := one(t.Context(), s, column[int], nil, "SELECT coalesce(sum(n), 0) FROM numbers")
 	if err := errors.Join(err, unread); err != nil {
 		t.Fatal(err)

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -14,30 +15,41 @@ var selectHolder = "SELECT " + qualified("s", sessionColumns) + ", " + qualified
 		coalesce(m.org_id, ''), u.id, coalesce(m.role, ''), coalesce(m.scopes, 'null'), u.email, coalesce(o.disabled, FALSE)
 	FROM signet_sessions s JOIN signet_users u ON u.id = s.user_id
 	LEFT JOIN signet_members m ON m.user_id = u.id LEFT JOIN signet_orgs o ON o.id = m.org_id
-	WHERE s.id = $1 ORDER BY m.org_id`
+	WHERE s.id `
 
 // Holder implements [signin.Store].
-func (s *Store) Holder(ctx context.Context, sessionID string) (signin.Holder, error) {
+func (s *Store) Holder(_ context.Context, sessionID string) (signin.Holder, error) {
+	holder, err := s.holders.do(sessionID, s.readHolders)
+	if err == nil && holder.Session.ID == "" {
+		err = errNoSession
+	}
+	return holder, err
+}
+
+func (s *Store) readHolders(ctx context.Context, calls []*call[string, signin.Holder]) error {
+	ids := make([]string, len(calls))
+	for i, c := range calls {
+		ids[i] = c.in
+	}
 	type row struct {
 		signin.Holder
 		member org.Member
 	}
 	rows, err := all(ctx, s, func(r *row) []any {
 		return slices.Concat(sessionFields(&r.Session), userFields(&r.User), memberFields(&r.member))
-	}, selectHolder, sessionID)
-	switch {
-	case err != nil:
-		return signin.Holder{}, err
-	case len(rows) == 0:
-		return signin.Holder{}, errNoSession
-	}
-	holder := rows[0].Holder
-	for _, r := range rows {
-		if r.member.OrgID != "" {
-			holder.Memberships = append(holder.Memberships, r.member)
+	}, selectHolder+s.amongJSON, asJSON{&ids})
+	slices.SortFunc(rows, func(a, b row) int {
+		return cmp.Or(cmp.Compare(a.Session.ID, b.Session.ID), cmp.Compare(a.member.OrgID, b.member.OrgID))
+	})
+	for _, c := range calls {
+		i, _ := slices.BinarySearchFunc(rows, c.in, func(r row, id string) int { return cmp.Compare(r.Session.ID, id) })
+		for ; i < len(rows) && rows[i].Session.ID == c.in; i++ {
+			if c.out.Session, c.out.User = rows[i].Session, rows[i].User; rows[i].member.OrgID != "" {
+				c.out.Memberships = append(c.out.Memberships, rows[i].member)
+			}
 		}
 	}
-	return holder, nil
+	return err
 }
 
 // qualified puts a table's name before each column of a list.

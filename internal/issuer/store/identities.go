@@ -29,11 +29,6 @@ func (s *Store) Identities(ctx context.Context, userID string) ([]linked.Link, e
 	return all(ctx, s, identityFields, "SELECT "+identityColumns+" FROM signet_identities WHERE user_id = $1 ORDER BY created_at, id", userID)
 }
 
-// IdentitiesBetween implements [transfer.Store].
-func (s *Store) IdentitiesBetween(ctx context.Context, after, last string) ([]linked.Link, error) {
-	return all(ctx, s, identityFields, "SELECT "+identityColumns+" FROM signet_identities WHERE user_id > $1 AND user_id <= $2 ORDER BY created_at, id", after, last)
-}
-
 // UpdateIdentity implements [linked.Store].
 func (s *Store) UpdateIdentity(ctx context.Context, l linked.Link) error {
 	return s.change(ctx, linked.ErrNotFound, "UPDATE signet_identities SET handle = $2, claims = $3 WHERE id = $1", l.ID, l.Handle, asJSON{&l.Claims})

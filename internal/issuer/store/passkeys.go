@@ -7,16 +7,16 @@ import (
 	"github.com/signet/signet/internal/issuer/signin/passkey"
 )
 
-const passkeyColumns = "id, user_id, name, public_key, sign_count, syncable, transports, created_at, last_used_at"
+const passkeyColumns = "id, user_id, name, public_key, sign_count, syncable, transports, created_at, last_used_at, handle"
 
 func passkeyFields(p *passkey.Passkey) []any {
-	return []any{&p.ID, &p.UserID, &p.Name, &p.PublicKey, &p.SignCount, &p.Syncable, asJSON{&p.Transports}, micros{&p.CreatedAt}, micros{&p.LastUsedAt}}
+	return []any{&p.ID, &p.UserID, &p.Name, &p.PublicKey, &p.SignCount, &p.Syncable, asJSON{&p.Transports}, micros{&p.CreatedAt}, micros{&p.LastUsedAt}, &p.Handle}
 }
 
 // AddPasskey implements [passkey.Store].
 func (s *Store) AddPasskey(ctx context.Context, p passkey.Passkey) error {
 	return s.change(ctx, passkey.ErrExists, "INSERT INTO signet_passkeys ("+passkeyColumns+`)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT DO NOTHING`, passkeyFields(&p)...)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) ON CONFLICT DO NOTHING`, passkeyFields(&p)...)
 }
 
 // Passkey implements [passkey.Store].

@@ -15,7 +15,7 @@ const (
 )
 
 func serviceTokenFields(t *servicetoken.Token) []any {
-	return []any{&t.ID, &t.Name, &t.Kind, asJSON{&t.Scopes}, asJSON{&t.Groups}, micros{&t.CreatedAt}, micros{&t.ExpiresAt}, micros{&t.RevokedAt}}
+	return []any{&t.ID, firstWord{&t.Name}, &t.Kind, asJSON{&t.Scopes}, asJSON{&t.Groups}, micros{&t.CreatedAt}, micros{&t.ExpiresAt}, micros{&t.RevokedAt}}
 }
 
 func groupFields(g *servicetoken.Group) []any {
@@ -42,6 +42,11 @@ func (s *Store) FindServiceTokens(ctx context.Context, idOrName string) ([]servi
 // ServiceTokenByHash implements [servicetoken.Store].
 func (s *Store) ServiceTokenByHash(ctx context.Context, hash []byte) (servicetoken.Token, error) {
 	return one(ctx, s, serviceTokenFields, servicetoken.ErrNotFound, selectServiceTokens+"WHERE token_hash = $1", hash)
+}
+
+// FreeTokenName implements [servicetoken.Store]. The column is unique, so the id goes after the name.
+func (s *Store) FreeTokenName(ctx context.Context, id string) error {
+	return s.change(ctx, nil, "UPDATE signet_service_tokens SET name = name || ' ' || id WHERE id = $1", id)
 }
 
 // RevokeServiceToken implements [servicetoken.Store].

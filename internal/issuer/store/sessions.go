@@ -45,24 +45,6 @@ func (s *Store) SurplusSessions(ctx context.Context, userID string, keep int) ([
 	return all(ctx, s, column[string], "SELECT id FROM signet_sessions WHERE user_id = $1 ORDER BY rotated_at DESC, id LIMIT 2 OFFSET $2", userID, keep)
 }
 
-// UpdateSession implements [refresh.Store].
-func (s *Store) UpdateSession(ctx context.Context, read, next refresh.Session) error {
-	return s.rotate(ctx, "UPDATE signet_sessions"+rotation, read, next)
-}
-
-const rotation = ` SET
-	current_hash = $4, parent_hash = $5, rotated_at = $6, expires_at = $7,
-	access_until = CASE WHEN access_until > $8 THEN access_until ELSE $8 END,
-	org_id = $9, domain_id = $10, orgs = $11, user_agent = $12, address = $13
-	WHERE id = $1 AND current_hash = $2 AND orgs = $3`
-
-func (s *Store) rotate(ctx context.Context, query string, read, next refresh.Session) error {
-	return s.changeInGroup(ctx, refresh.ErrRaced, query,
-		read.ID, read.Current, lines{&read.Orgs},
-		next.Current, next.Parent, micros{&next.RotatedAt}, micros{&next.ExpiresAt}, micros{&next.AccessUntil},
-		next.Org, next.Domain, lines{&next.Orgs}, next.UserAgent, next.Address)
-}
-
 // DeleteSessions implements [refresh.Store].
 func (s *Store) DeleteSessions(ctx context.Context, which refresh.Selection) (entries []denylist.Entry, err error) {
 	const chosen = `FROM signet_sessions

@@ -64,6 +64,7 @@ func newSQLite(path, mode string) *Store {
 		dialect: dialect{
 			begin:      "BEGIN IMMEDIATE", // one writer at a time, so no row needs a lock
 			tableCount: "SELECT count(*) FROM sqlite_master WHERE name = $1",
+			amongJSON:  "IN (SELECT value FROM json_each($1))",
 			readOnly:   "FALSE",
 			pollEvery:  50 * time.Millisecond,
 		},

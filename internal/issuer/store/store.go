@@ -10,6 +10,8 @@ import (
 	"database/sql"
 	"errors"
 	"time"
+
+	"github.com/signet/signet/internal/issuer/signin"
 )
 
 // timeout bounds one statement, and the wait for a connection, unless the
@@ -22,7 +24,10 @@ type Store struct {
 	dialect
 	location string        // safe to print
 	changed  chan struct{} // this process has committed a revocation
-	group    group
+
+	holders   group[string, signin.Holder]
+	rotations group[rotation, bool] // on PostgreSQL
+	writes    group[write, error]   // on SQLite
 }
 
 // dialect is all in which the two databases differ.
@@ -31,6 +36,7 @@ type dialect struct {
 	begin      string
 	forUpdate  string // locks the selected rows
 	bytewise   string // makes text compare as bytes
+	amongJSON  string // true of the texts in the JSON array $1
 	toJSON     string // makes text a value for ->>
 	tableCount string // counts the tables named $1
 	readOnly   string // true on a server that takes no writes

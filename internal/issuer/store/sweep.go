@@ -25,6 +25,7 @@ var expiring = map[string]string{
 	"signet_deliveries":       "expires_at < $1",
 	"signet_failures":         "expires_at < $1",
 	"signet_tallies":          "expires_at < $1",
+	"signet_devices":          "expires_at < $1",
 	"signet_codes":            "expires_at < $1",
 	"signet_clients":          "expires_at BETWEEN 1 AND $1",
 	// While its browser session lives, a grant's client is still to be told of a logout.

@@ -5,10 +5,10 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
-	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/stdlib"
 	sqlite3 "modernc.org/sqlite/lib"
@@ -28,9 +28,9 @@ func stagedFields(r *transfer.Row) []any {
 	return append([]any{r.Number, r.Line, r.MadeID, r.Deleted, r.SSO}, userFields(&r.User)...)
 }
 
-// stageTables hold the file's rows and links, the verdicts, the users to add and the
+// stageTables hold the file's rows, the verdicts, the users to add and the
 // subjects to revoke. They are temporary, so a killed import leaves nothing behind.
-var stageTables = []string{"signet_staged", "signet_staged_links", "signet_judged", "signet_new", "signet_barred"}
+var stageTables = []string{"signet_staged", "signet_judged", "signet_new", "signet_barred"}
 
 type staging struct{ *Store }
 
@@ -41,7 +41,11 @@ func (s *Store) Stage(ctx context.Context, f func(context.Context, transfer.Stag
 	if !s.postgres {
 		// The writer's one connection keeps the tables until it closes.
 		defer func() {
-			for _, table := range stageTables {
+			tables := slices.Clone(stageTables)
+			for _, b := range belongings {
+				tables = append(tables, b.staged())
+			}
+			for _, table := range tables {
 				_ = st.run(context.WithoutCancel(ctx), "DROP TABLE IF EXISTS temp."+table)
 			}
 		}()
@@ -51,8 +55,12 @@ func (s *Store) Stage(ctx context.Context, f func(context.Context, transfer.Stag
 		// So until Apply, the file may come as slowly as it likes.
 		err := st.run(ctx, st.onSQLite("COMMIT"), st.onSQLite("BEGIN"), st.onPostgres(allowIdling), st.create("signet_staged",
 			"SELECT 0 AS number, 0 AS line, FALSE AS made_id, FALSE AS deleted, FALSE AS sso, "+userColumns+
-				", FALSE AS lost_email FROM signet_users WHERE FALSE"),
-			st.create("signet_staged_links", "SELECT 0 AS number, "+identityColumns+" FROM signet_identities WHERE FALSE"))
+				", FALSE AS lost_email FROM signet_users WHERE FALSE"))
+		for _, b := range belongings {
+			if err == nil {
+				err = st.run(ctx, st.create(b.staged(), "SELECT 0 AS number, "+b.columns+" FROM "+b.table+" WHERE FALSE"))
+			}
+		}
 		if err != nil {
 			return err
 		}
@@ -71,18 +79,19 @@ func (st staging) Add(ctx context.Context, rows []transfer.Row) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	var users, links [][]any
-	for i, row := range rows {
-		users = append(users, stagedFields(&rows[i]))
-		for _, l := range row.Links {
-			l.ID, l.UserID = uuid.NewString(), row.ID
-			links = append(links, append([]any{row.Number}, identityFields(&l)...))
+	err := st.fill(ctx, "signet_staged", stagedColumns, rowsOf(rows, stagedFields))
+	for _, b := range belongings {
+		var owned [][]any
+		for i := range rows {
+			for _, fields := range b.of(&rows[i]) {
+				owned = append(owned, append([]any{rows[i].Number}, fields...))
+			}
+		}
+		if err == nil && owned != nil {
+			err = st.fill(ctx, b.staged(), "number, "+b.columns, owned)
 		}
 	}
-	if err := st.fill(ctx, "signet_staged", stagedColumns, users); err != nil || len(links) == 0 {
-		return err
-	}
-	return st.fill(ctx, "signet_staged_links", "number, "+identityColumns, links)
+	return err
 }
 
 // fill adds rows to a table by each database's fastest way in.
@@ -126,6 +135,7 @@ var verdicts = fmt.Sprintf(`SELECT s.number, s.line, s.id, s.email, s.made_id, s
 		WHEN u.id IS NOT NULL OR s.made_id AND holder.id IS NOT NULL THEN %d
 		WHEN r.keep_until = 0 THEN %d
 		WHEN holder.id IS NOT NULL THEN %d
+		WHEN s.id IN (SELECT id FROM signet_clients) THEN %d
 		WHEN taken.number IS NOT NULL THEN %d
 		ELSE %d
 	END AS verdict
@@ -135,19 +145,19 @@ var verdicts = fmt.Sprintf(`SELECT s.number, s.line, s.id, s.email, s.made_id, s
 	LEFT JOIN signet_users u ON u.id = s.id
 	LEFT JOIN signet_users holder ON holder.email = s.email
 	LEFT JOIN (
-		SELECT l.number FROM signet_staged_links l JOIN signet_identities i ON i.issuer = l.issuer AND i.subject = l.subject
+		SELECT l.number FROM signet_staged_identities l JOIN signet_identities i ON i.issuer = l.issuer AND i.subject = l.subject
 		UNION
-		SELECT number FROM (SELECT number, row_number() OVER (PARTITION BY issuer, subject ORDER BY number) AS place FROM signet_staged_links) ranked WHERE place > 1
+		SELECT number FROM (SELECT number, row_number() OVER (PARTITION BY issuer, subject ORDER BY number) AS place FROM signet_staged_identities) ranked WHERE place > 1
 	) taken ON taken.number = s.number
 	LEFT JOIN signet_revocations r ON r.kind = '%s' AND r.id = s.id AND NOT r.lifted`,
 	transfer.RepeatedID, transfer.RepeatedEmail, transfer.IDTaken, transfer.StillActive,
-	transfer.Present, transfer.Removed, transfer.EmailTaken, transfer.LinkTaken, transfer.New, denylist.User)
+	transfer.Present, transfer.Removed, transfer.EmailTaken, transfer.ClientID, transfer.LinkTaken, transfer.New, denylist.User)
 
 // Judge implements [transfer.Stage].
 func (st staging) Judge(ctx context.Context, each func(transfer.Finding)) error {
 	ctx, cancel := context.WithTimeout(ctx, bulkTimeout)
 	defer cancel()
-	if err := st.run(ctx, st.onPostgres("ANALYZE signet_staged, signet_staged_links"), yieldAddresses, st.create("signet_judged", verdicts)); err != nil {
+	if err := st.run(ctx, st.onPostgres("ANALYZE signet_staged, signet_staged_identities"), yieldAddresses, st.create("signet_judged", verdicts)); err != nil {
 		return err
 	}
 	return st.use(ctx, st.writer, func(ctx context.Context, conn *sql.Conn) error {
@@ -171,22 +181,28 @@ func (st staging) Judge(ctx context.Context, each func(transfer.Finding)) error 
 // must wait is done first, sorting included.
 func (st staging) Apply(ctx context.Context) error {
 	isNew := fmt.Sprintf("verdict = %d", transfer.New)
-	err := st.run(ctx,
+	ofNew := " WHERE number IN (SELECT number FROM signet_judged WHERE " + isNew + ")"
+	statements := []string{
 		// No order suits both indexes. This one sweeps the ids' a few times, each time
 		// with so small a part of the addresses' that it stays in the cache.
 		st.create("signet_new", "SELECT "+userColumns+" FROM signet_staged WHERE NOT deleted AND number IN (SELECT number FROM signet_judged WHERE "+isNew+")"+
 			st.onSQLite(" ORDER BY ntile(16) OVER (ORDER BY email), id")),
 		st.create("signet_barred", "SELECT id, row_number() OVER (ORDER BY id) AS place FROM signet_judged WHERE "+isNew+" AND (disabled OR deleted AND NOT made_id)"),
 		st.onSQLite("COMMIT"), st.onSQLite("PRAGMA cache_size = -8000"), st.onSQLite(st.begin), st.onPostgres(limitIdling),
-		"INSERT INTO signet_users ("+userColumns+") SELECT * FROM signet_new",
-		"INSERT INTO signet_identities ("+identityColumns+") SELECT "+identityColumns+" FROM signet_staged_links WHERE number IN (SELECT number FROM signet_judged WHERE "+isNew+")",
+		"INSERT INTO signet_users (" + userColumns + ") SELECT * FROM signet_new",
+		"INSERT INTO signet_orgs SELECT DISTINCT org_id, '[]', FALSE, 0 FROM signet_staged_members" + ofNew + " ON CONFLICT DO NOTHING",
+	}
+	for _, b := range belongings {
+		statements = append(statements, "INSERT INTO "+b.table+" ("+b.columns+") SELECT "+b.columns+" FROM "+b.staged()+ofNew)
+	}
+	err := st.run(ctx, append(statements,
 		// These number the revocations as AppendRevocations does, with no round trip for each.
 		"UPDATE signet_heads SET revocation_seq = revocation_seq + (SELECT count(*) FROM signet_barred)",
 		"INSERT INTO signet_revocations ("+revocationColumns+") SELECT '"+string(denylist.User)+`', id, 0, 0, FALSE, revocation_seq + 1 - place
 			FROM signet_barred, signet_heads WHERE TRUE
 			ON CONFLICT (kind, id) DO UPDATE SET issued_before = 0, keep_until = 0, lifted = FALSE, seq = excluded.seq`,
 		markHead(), st.onPostgres("NOTIFY "+channel),
-	)
+	)...)
 	if duplicate(err) || sqliteCode(err) == sqlite3.SQLITE_CONSTRAINT_PRIMARYKEY {
 		return transfer.ErrOvertaken
 	}

@@ -51,7 +51,7 @@ func importOnce(b *testing.B, database, path string, users int) {
 		b.Skipf("cannot reset the peak of resident memory: %v", err)
 	}
 	b.StartTimer()
-	equal(b, must(f.Import(b.Context(), file, transfer.Options{})).Added, users)
+	equal(b, must(f.Import(b.Context(), transfer.Options{}, transfer.File{Reader: file})).Added, users)
 	b.ReportMetric(time.Since(timed.applied).Seconds(), "apply-s")
 	_, peak, _ := strings.Cut(string(must(os.ReadFile("/proc/self/status"))), "VmHWM:")
 	var kib float64

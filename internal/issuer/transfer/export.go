@@ -1,17 +1,18 @@
 package transfer
 
 import (
-	"bufio"
 	"context"
-	"encoding/csv"
-	"encoding/json"
+	"fmt"
 	"io"
-	"strconv"
 	"time"
 
 	"github.com/signet/signet/internal/issuer/audit"
+	"github.com/signet/signet/internal/issuer/people/account"
+	"github.com/signet/signet/internal/issuer/people/org"
 	"github.com/signet/signet/internal/issuer/people/password"
+	"github.com/signet/signet/internal/issuer/signin/factor"
 	"github.com/signet/signet/internal/issuer/signin/linked"
+	"github.com/signet/signet/internal/issuer/signin/passkey"
 )
 
 // Format is a kind of file that Export writes.
@@ -24,13 +25,29 @@ const (
 	JSONLines Format = "jsonl"
 )
 
+// Extras says what an export holds besides the users and their linked accounts.
+type Extras struct{ Factors, Passkeys, Orgs bool }
+
+// Belongings are those of some users.
+type Belongings struct {
+	Links    []linked.Link
+	Apps     []factor.TOTP
+	Passkeys []passkey.Passkey
+	Members  []org.Member
+	Orgs     []org.Org // of the members
+}
+
 // Export writes every user as Import reads them back, and returns how many.
 // It is audited first, since hashes leave even if it then fails.
-func (s *Service) Export(ctx context.Context, out io.Writer, format Format) (int, error) {
-	if err := s.Accounts.Audit.Record(ctx, audit.Event{Type: "user.exported", Detail: map[string]string{"format": string(format)}}); err != nil {
+func (s *Service) Export(ctx context.Context, out io.Writer, format Format, with Extras) (int, error) {
+	detail := map[string]string{"format": string(format)}
+	if with != (Extras{}) {
+		detail["with"] = fmt.Sprintf("%+v", with)
+	}
+	if err := s.Accounts.Audit.Record(ctx, audit.Event{Type: "user.exported", Detail: detail}); err != nil {
 		return 0, err
 	}
-	w := newWriter(out, format)
+	w := newWriter(out, format, with)
 	for after := ""; ; {
 		users, err := s.Accounts.Store.Users(ctx, after, pageSize)
 		if err != nil {
@@ -38,16 +55,12 @@ func (s *Service) Export(ctx context.Context, out io.Writer, format Format) (int
 		} else if len(users) == 0 {
 			return w.count, w.close()
 		}
-		links, err := s.Store.IdentitiesBetween(ctx, after, users[len(users)-1].ID)
+		owned, err := s.owned(ctx, after, users[len(users)-1].ID, with)
 		if err != nil {
 			return w.count, err
 		}
-		byUser := map[string][]linked.Link{}
-		for _, l := range links {
-			byUser[l.UserID] = append(byUser[l.UserID], l)
-		}
 		for _, u := range users {
-			w.write(Row{User: u, Links: byUser[u.ID]})
+			w.write(fields(u, owned[u.ID], with))
 			after = u.ID
 		}
 		if err := w.out.Flush(); err != nil {
@@ -56,100 +69,66 @@ func (s *Service) Export(ctx context.Context, out io.Writer, format Format) (int
 	}
 }
 
+// own is one user's belongings, as a file spells them.
+type own struct {
+	links    []linked.Link
+	secret   string
+	passkeys []storedPasskey
+	orgs     []membership
+}
+
+func (s *Service) owned(ctx context.Context, after, last string, with Extras) (map[string]own, error) {
+	b, err := s.Store.Belongings(ctx, after, last, with)
+	byUser, orgs := map[string]own{}, map[string]org.Org{}
+	give := func(userID string, f func(*own)) {
+		o := byUser[userID]
+		f(&o)
+		byUser[userID] = o
+	}
+	for _, l := range b.Links {
+		give(l.UserID, func(o *own) { o.links = append(o.links, l) })
+	}
+	for _, t := range b.Apps {
+		secret, err := s.Factors.Exported(t)
+		if err != nil {
+			return nil, err
+		}
+		give(t.UserID, func(o *own) { o.secret = unpadded.EncodeToString(secret) })
+	}
+	for _, p := range b.Passkeys {
+		stored := storedPasskey{p.ID, p.Name, p.PublicKey, s.Passkeys.Handle(p), p.SignCount, p.Syncable, p.Transports, p.CreatedAt}
+		give(p.UserID, func(o *own) { o.passkeys = append(o.passkeys, stored) })
+	}
+	for _, o := range b.Orgs {
+		orgs[o.ID] = o
+	}
+	for _, m := range b.Members {
+		give(m.UserID, func(o *own) { o.orgs = append(o.orgs, membership{orgs[m.OrgID], m.Role, m.Scopes}) })
+	}
+	return byUser, err
+}
+
 type field struct {
 	column
 	value any
 }
 
-func fields(u Row) []field {
+func fields(u account.User, o own, with Extras) []field {
 	hash, salt := password.Export(u.PasswordHash)
-	return []field{
+	all := []field{
 		{colSub, u.ID}, {colEmail, u.Email}, {colVerified, u.EmailVerified}, {colHash, hash}, {colSalt, salt},
 		{colFullName, u.FullName}, {colLocation, u.Location}, {colPhoto, u.PhotoURL},
-		{colRoles, u.Roles}, {colPermissions, u.Permissions}, {colClaims, u.Claims}, {colLinks, spell(u.Links)},
+		{colRoles, u.Roles}, {colPermissions, u.Permissions}, {colClaims, u.Claims}, {colLinks, spell(o.links)},
 		{colDisabled, u.Disabled}, {colCreatedAt, u.CreatedAt.UTC().Format(time.RFC3339Nano)}, {colExternal, u.External},
 	}
-}
-
-// A writer leaves failures to its buffer, which keeps the first until a flush.
-type writer struct {
-	format Format
-	out    *bufio.Writer
-	table  *csv.Writer // shares out's buffer
-	count  int
-}
-
-func newWriter(out io.Writer, format Format) *writer {
-	w := &writer{format: format, out: bufio.NewWriterSize(out, 64<<10)}
-	switch format {
-	case CSV:
-		var header []string
-		for _, f := range fields(Row{}) {
-			header = append(header, f.String())
-		}
-		w.table = csv.NewWriter(w.out)
-		_ = w.table.Write(header)
-	case JSON:
-		w.put("[")
-	case JSONLines:
+	if with.Factors {
+		all = append(all, field{colTOTP, o.secret})
 	}
-	return w
-}
-
-func (w *writer) write(u Row) {
-	switch w.format {
-	case CSV:
-		var cells []string
-		for _, f := range fields(u) {
-			cells = append(cells, Guard(cell(f.value)))
-		}
-		_ = w.table.Write(cells)
-	case JSON:
-		if w.count > 0 {
-			w.put(",")
-		}
-		w.put("\n")
-		w.object(u)
-	case JSONLines:
-		w.object(u)
-		w.put("\n")
+	if with.Passkeys {
+		all = append(all, field{colPasskeys, o.passkeys})
 	}
-	w.count++
-}
-
-func (w *writer) object(u Row) {
-	before := "{"
-	for _, f := range fields(u) {
-		w.put(before + strconv.Quote(f.String()) + ":" + encode(f.value))
-		before = ","
+	if with.Orgs {
+		all = append(all, field{colOrgs, o.orgs})
 	}
-	w.put("}")
-}
-
-func (w *writer) put(s string) { _, _ = w.out.WriteString(s) }
-
-func (w *writer) close() error {
-	if w.format == JSON {
-		w.put("\n]\n")
-	}
-	return w.out.Flush()
-}
-
-func cell(value any) string {
-	if s, ok := value.(string); ok {
-		return s
-	}
-	if s := encode(value); s != "null" {
-		return s
-	}
-	return ""
-}
-
-// encode gives null for every list or object that is empty.
-func encode(value any) string {
-	b, _ := json.Marshal(value) // what was stored as JSON encodes
-	if s := string(b); s != "[]" && s != "{}" {
-		return s
-	}
-	return "null"
+	return all
 }

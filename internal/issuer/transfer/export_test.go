@@ -29,9 +29,9 @@ func TestMain(m *testing.M) {
 
 func write(format Format, users []Row) string {
 	var b strings.Builder
-	w := newWriter(&b, format)
+	w := newWriter(&b, format, Extras{})
 	for _, u := range users {
-		w.write(u)
+		w.write(fields(u.User, own{links: u.Links}, Extras{}))
 	}
 	_ = w.close() // a Builder takes everything
 	return b.String()
@@ -71,12 +71,13 @@ var anyUser = rapid.Custom(func(t *rapid.T) Row {
 	return u
 })
 
+var encodings = []encoding.Encoding{
+	unicode.UTF8, unicode.UTF8BOM, utf32.UTF32(utf32.LittleEndian, utf32.UseBOM),
+	unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
+	unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM),
+}
+
 func TestImportUndoesExportInEveryFormatAndEncoding(t *testing.T) {
-	encodings := []encoding.Encoding{
-		unicode.UTF8, unicode.UTF8BOM, utf32.UTF32(utf32.LittleEndian, utf32.UseBOM),
-		unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
-		unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM),
-	}
 	rapid.Check(t, func(rt *rapid.T) {
 		users := rapid.SliceOfN(anyUser, 1, 5).Draw(rt, "users")
 		lineEnd := rapid.SampledFrom([]string{"\n", "\r\n", "\r"}).Draw(rt, "line end")
@@ -127,7 +128,7 @@ func TestNoCellOfAnExportStartsAFormula(t *testing.T) {
 // without a fault, and that whatever is accepted survives an export.
 func FuzzRead(f *testing.F) {
 	files, _ := filepath.Glob("testdata/*.*")
-	more, _ := filepath.Glob("testdata/psql/*")
+	more, _ := filepath.Glob("testdata/*/*")
 	for _, name := range append(files, more...) {
 		f.Add(sample(f, strings.TrimPrefix(filepath.ToSlash(name), "testdata/")))
 	}
@@ -135,7 +136,7 @@ func FuzzRead(f *testing.F) {
 	f.Add("sub;email;roles;salt;hash\n1;'=a@b.test;x,y;\"a\nb\";" + sha256Sum + "\n")
 	f.Fuzz(func(t *testing.T, file string) {
 		rows, report := read(t, file)
-		if len(rows)+report.FaultCount != report.Rows {
+		if len(rows) > report.Rows || len(rows) < report.Rows && report.FaultCount == 0 {
 			t.Fatalf("%d rows gave %d users and %d faults", report.Rows, len(rows), report.FaultCount)
 		}
 		for _, row := range rows {

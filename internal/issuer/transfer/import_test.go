@@ -60,9 +60,13 @@ func equal[T any](t testing.TB, got, want T) {
 
 func sample(name string) string { return string(must(os.ReadFile("testdata/" + name))) }
 
+func (f fixture) try(file string, o transfer.Options) (transfer.Report, error) {
+	return f.Import(f.t.Context(), o, transfer.File{Reader: strings.NewReader(file)})
+}
+
 func (f fixture) load(file string) transfer.Report {
 	f.t.Helper()
-	report, err := f.Import(f.t.Context(), strings.NewReader(file), transfer.Options{})
+	report, err := f.try(file, transfer.Options{})
 	if err != nil {
 		f.t.Fatal(err, report.Faults)
 	}
@@ -109,7 +113,7 @@ func TestBannedAndDeletedSubjectsAreRefusedUnderOneAuditRecord(t *testing.T) {
 	each(t, func(t *testing.T, f fixture) {
 		const banned, deleted = "33333333-7b1e-4c55-8a0a-5d2f0c9e1a03", "55555555-7b1e-4c55-8a0a-5d2f0c9e1a05"
 		f.load(sample("supabase.csv"))
-		equal(t, f.imports(), []string{`{"added":"6","deleted":"1","disabled":"1","present":"0"}`})
+		equal(t, f.imports(), []string{`{"added":"6","deleted":"1","disabled":"1","present":"0","set_aside":"0"}`})
 		equal(t, f.refuses(deleted, 3e9), true)
 		for _, u := range f.users() {
 			equal(t, []bool{u.Disabled, f.refuses(u.ID, 3e9), u.ID == deleted}, []bool{u.ID == banned, u.ID == banned, false})
@@ -133,7 +137,7 @@ func TestAFileWithAFaultChangesNothingAndNamesEveryLine(t *testing.T) {
 		for i := range 2500 {
 			file += fmt.Sprintf(",user%d@example.test\n", i)
 		}
-		report, err := f.Import(t.Context(), strings.NewReader(file), transfer.Options{})
+		report, err := f.try(file, transfer.Options{})
 		causes := []string{"line 2 has the same subject", "line 2 also has the address cy@", "has no @", `"1" belongs to a user here`, "bo@example.test belongs to a user here"}
 		if !errors.Is(err, transfer.ErrFaults) || len(report.Faults) != len(causes) {
 			t.Fatal(err, report.Faults)
@@ -151,7 +155,7 @@ func TestAFileWithAFaultChangesNothingAndNamesEveryLine(t *testing.T) {
 
 func TestUsersOnOneLineAreToldApart(t *testing.T) {
 	each(t, func(t *testing.T, f fixture) {
-		_, err := f.Import(t.Context(), strings.NewReader(`[{"email":"a@example.test"},{"email":"A@example.test"}]`), transfer.Options{})
+		_, err := f.try(`[{"email":"a@example.test"},{"email":"A@example.test"}]`, transfer.Options{})
 		equal(t, errors.Is(err, transfer.ErrFaults), true)
 		f.load(`[{"email":"a@example.test"}]`)
 		equal(t, counts(f.load(`[{"email":"a@example.test"},{"email":"b@example.test"}]`)), "added 1, disabled 0, present 1, deleted 0")
@@ -160,7 +164,7 @@ func TestUsersOnOneLineAreToldApart(t *testing.T) {
 
 func TestADryRunReportsTheSameAndChangesNothing(t *testing.T) {
 	each(t, func(t *testing.T, f fixture) {
-		dry := must(f.Import(t.Context(), strings.NewReader(sample("supabase.csv")), transfer.Options{DryRun: true}))
+		dry := must(f.try(sample("supabase.csv"), transfer.Options{DryRun: true}))
 		equal(t, len(f.users())+len(f.imports()), 0)
 		equal(t, dry, f.load(sample("supabase.csv")))
 	})
@@ -202,7 +206,7 @@ func TestAnExportBringsDeletedUsersBackWithoutTheirOldTokens(t *testing.T) {
 				f.load(file)
 				before := f.users()
 				var out strings.Builder
-				equal(t, must(f.Export(t.Context(), &out, format)), 1202)
+				equal(t, must(f.Export(t.Context(), &out, format, transfer.Extras{})), 1202)
 				ana := must(f.Accounts.Delete(t.Context(), must(f.Accounts.ByEmail(t.Context(), "ana@example.test")).ID))
 				equal(t, string(ana.Claims["n"]), "9007199254740993")
 
@@ -219,17 +223,17 @@ func TestALinkedAccountLeadsToTheSameUserAfterAMoveAndToNoOther(t *testing.T) {
 	each(t, func(t *testing.T, f fixture) {
 		f.load(fmt.Sprintf(linked, "ana", "42"))
 		var out strings.Builder
-		must(f.Export(t.Context(), &out, transfer.CSV))
+		must(f.Export(t.Context(), &out, transfer.CSV, transfer.Extras{}))
 		must(f.Accounts.Delete(t.Context(), "ana"))
 		equal(t, []int{f.load(out.String()).Added, f.load(out.String()).Present}, []int{1, 1})
 		equal(t, must(f.Store.(*store.Store).Identity(t.Context(), "https://github.com", "42")).UserID, "ana")
 		equal(t, f.users()[0].Linked, map[string]string{"github_login": "ana"})
 		var again strings.Builder
-		must(f.Export(t.Context(), &again, transfer.CSV))
+		must(f.Export(t.Context(), &again, transfer.CSV, transfer.Extras{}))
 		equal(t, again.String(), out.String())
 
 		file := fmt.Sprintf(strings.Repeat(linked, 4), "bo", "42", "cy", "43", "di", "43", "ed", "")
-		report, err := f.Import(t.Context(), strings.NewReader(file), transfer.Options{})
+		report, err := f.try(file, transfer.Options{})
 		var lines []int
 		for _, fault := range report.Faults {
 			lines = append(lines, fault.Line)

@@ -8,8 +8,8 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/signet/signet/internal/jose/jsonobj"
 )
@@ -17,10 +17,17 @@ import (
 // copiedArray is json_agg's line break between two rows, as COPY escapes it.
 var copiedArray = regexp.MustCompile(`^\[\{[^\n]*\}, \\n \{"`)
 
+var (
+	// realmStart matches Keycloak's export, which names its realm among its first members.
+	realmStart = regexp.MustCompile(`^\{\s*("id"\s*:\s*"[^"]*"\s*,\s*)?"realm"\s*:\s*"[^"]*"\s*,\s*"(users|federatedUsers|notBefore|displayName|enabled"\s*:\s*\w+\s*,\s*"(ssl|reg|roles|groups|clients|users))`)
+	// listsOfAUser are those whose items have an address, and are no users.
+	listsOfAUser = regexp.MustCompile(`identities|provideruserinfo|emailaddresses|externalaccounts`)
+)
+
 // json reads JSON Lines, an array, an object around an array, or a run of those.
 func (r *reader) json(yield func(*record) bool) {
 	head := r.head()
-	list, wrapped := wrapper(head)
+	list, wrapped := r.wrapper(head)
 	first, _, _ := bytes.Cut(head, []byte("\n"))
 	if head[0] == '{' && !wrapped && bytes.HasSuffix(bytes.TrimRight(first, " \t\r,"), []byte("}")) {
 		r.jsonLines(yield)
@@ -30,7 +37,7 @@ func (r *reader) json(yield func(*record) bool) {
 		r.filter(uncopy)
 	}
 	r.filter(unframe)
-	d := &document{reader: r, yield: yield}
+	d := &document{reader: r, yield: yield, limit: maxRecord}
 	d.dec = json.NewDecoder(d)
 	var err error
 	for err == nil {
@@ -64,30 +71,11 @@ func (r *reader) jsonLines(yield func(*record) bool) {
 	}
 }
 
-func (r *reader) object(data []byte, line int) *record {
-	rec := &record{line: line}
-	object, err := jsonobj.Parse(data)
-	switch {
-	case err != nil && !utf8.Valid(data):
-		rec.err = errNotUTF8
-	case err != nil:
-		rec.err = fmt.Errorf(`the row %w; write each user like {"email": "ana@example.com"}`, err)
-	}
-	for name, value := range object.Members() {
-		switch c := r.column(name); {
-		case value.IsString():
-			rec.set(c, value.Text())
-		case (value.IsObject() || value.IsArray()) && !c.nests():
-			rec.err = fmt.Errorf("%s must be text, not a list or an object", c)
-		default:
-			rec.set(c, string(value))
-		}
-	}
-	return rec
-}
-
 // wrapper finds the member that holds the users in a file like {"users": […]}.
-func wrapper(head []byte) (name string, found bool) {
+func (r *reader) wrapper(head []byte) (name string, found bool) {
+	if realmStart.Match(head) {
+		return "users", true // which may come far into the file, or in another
+	}
 	dec := json.NewDecoder(bytes.NewReader(head))
 	if open, _ := dec.Token(); open != json.Delim('{') {
 		return "", false
@@ -95,13 +83,13 @@ func wrapper(head []byte) (name string, found bool) {
 	for dec.More() {
 		key, _ := dec.Token()
 		name, _ = key.(string)
-		if byHeading[fold(name)] == colEmail {
+		if c, _ := r.lookup(name); c == colEmail {
 			break
 		}
 		if rest, ok := bytes.CutPrefix(bytes.TrimLeft(head[dec.InputOffset():], ": \t\r\n"), []byte("[")); ok {
 			var first json.RawMessage
 			_ = json.NewDecoder(bytes.NewReader(rest)).Decode(&first) // if not, it is no user
-			if fold(name) == "users" || fold(name) != "identities" && new(reader).object(first, 0).has[colEmail] {
+			if fold(name) == "users" || !listsOfAUser.MatchString(fold(name)) && r.scratch().object(first, 0).has[colEmail] {
 				return name, true
 			}
 		}
@@ -120,12 +108,13 @@ type document struct {
 	*reader
 	dec    *json.Decoder
 	yield  func(*record) bool
+	limit  int64 // of one value
 	read   int64
 	breaks []int64 // the offsets of line breaks that are read and not yet counted
 }
 
 func (d *document) Read(p []byte) (int, error) {
-	if d.read-d.dec.InputOffset() > maxRecord {
+	if d.read-d.dec.InputOffset() > d.limit {
 		return 0, errTooLong
 	}
 	n, err := d.in.Read(p)
@@ -172,10 +161,37 @@ func (d *document) wrapper(list string) error {
 		case key == list:
 			return d.array()
 		}
-		name, _ := key.(string)
-		d.column(name)
-		return d.dec.Decode(new(json.RawMessage))
+		return d.other(key.(string))
 	})
+}
+
+// other reads a member beside the users, a token at a time if it is of no use, since
+// it may be larger than any row.
+func (d *document) other(name string) error {
+	if name == "federatedUsers" {
+		return errors.New("federatedUsers are kept in a directory such as LDAP, and the file has neither their addresses nor their bans; export them from there, and remove them here")
+	}
+	if aboutRealm(name) {
+		var raw json.RawMessage
+		d.limit = maxRealm
+		err := d.dec.Decode(&raw)
+		member, _ := jsonobj.Parse(slices.Concat([]byte(`{"":`), raw, []byte("}")))
+		d.known.learn(name, member.Get(""))
+		d.limit = maxRecord
+		return err
+	}
+	for depth := 0; ; {
+		token, err := d.dec.Token()
+		switch token {
+		case json.Delim('{'), json.Delim('['):
+			depth++
+		case json.Delim('}'), json.Delim(']'):
+			depth--
+		}
+		if d.lineAt(d.dec.InputOffset()); depth == 0 || err != nil {
+			return err
+		}
+	}
 }
 
 func (d *document) array() error { return d.inside('[', d.user) }

@@ -14,6 +14,7 @@ import (
 
 const (
 	maxRecord = 1 << 20  // bytes
+	maxRealm  = 64 << 20 // of a realm's roles or groups
 	maxHead   = 64 << 10 // how far into a file its layout is looked for
 )
 
@@ -31,15 +32,22 @@ var (
 
 // A reader takes a file apart into records. It goes by the content, not the name.
 type reader struct {
-	headings
-	in   *bufio.Reader
-	line int  // how many have been read
-	cut  bool // the last line has no line break
-	err  error
+	*headings
+	known  *known
+	joined bool // other files may give what this one lacks
+	in     *bufio.Reader
+	line   int  // how many have been read
+	cut    bool // the last line has no line break
+	err    error
 }
 
-func newReader(file io.Reader) *reader {
-	return &reader{in: bufio.NewReaderSize(textfile.NewReader(file), maxHead)}
+func newReader(file io.Reader, h *headings, k *known) *reader {
+	return &reader{headings: h, known: k, in: bufio.NewReaderSize(textfile.NewReader(file), maxHead)}
+}
+
+// scratch returns a reader that reads headings alike, and whose findings count for nothing.
+func (r *reader) scratch() *reader {
+	return &reader{headings: r.fresh(), known: newKnown()}
 }
 
 // records yields every user, and each fault of the file as a record with an

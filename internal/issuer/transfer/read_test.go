@@ -24,10 +24,23 @@ const (
 
 var now = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 
-// read returns a file's good rows, without what differs from one reading to the next.
-func read(t testing.TB, file string) (rows []Row, report Report) {
+func load(o Options, report *Report, add func([]Row) error, files ...File) error {
+	return (&loader{Options: o, files: files, now: now, report: report, add: add}).load()
+}
+
+func read(t testing.TB, file string) ([]Row, Report) {
 	t.Helper()
-	err := load(strings.NewReader(file), now, &report, func(page []Row) error {
+	return readAll(t, Options{}, file)
+}
+
+// readAll returns the good rows, without what differs from one reading to the next.
+func readAll(t testing.TB, o Options, contents ...string) (rows []Row, report Report) {
+	t.Helper()
+	var files []File
+	for i, content := range contents {
+		files = append(files, File{fmt.Sprint("file", i+1), strings.NewReader(content)})
+	}
+	err := load(o, &report, func(page []Row) error {
 		for _, row := range page {
 			if row.Number, row.Line = 0, 0; row.MadeID {
 				row.ID = ""
@@ -35,7 +48,7 @@ func read(t testing.TB, file string) (rows []Row, report Report) {
 			rows = append(rows, row)
 		}
 		return nil
-	})
+	}, files...)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -193,7 +206,7 @@ func TestAFailureToReadIsNotTheEndOfTheFile(t *testing.T) {
 	for _, start := range []string{"email\n", `{"email":"a@example.test"}` + "\n", `[{"email":"a@example.test"}]`} {
 		for _, padding := range []int{0, 2 * maxHead} {
 			file := io.MultiReader(strings.NewReader(start+strings.Repeat("\n", padding)), iotest.ErrReader(broken))
-			if err := load(file, now, new(Report), func([]Row) error { return nil }); !errors.Is(err, broken) {
+			if err := load(Options{}, new(Report), func([]Row) error { return nil }, File{Reader: file}); !errors.Is(err, broken) {
 				t.Errorf("%q and %d more bytes: got %v", start, padding, err)
 			}
 		}

@@ -1,125 +1,17 @@
 package transfer
 
 import (
+	"cmp"
 	"fmt"
-	"slices"
 	"strings"
-	"unicode"
 )
-
-// A column is one thing that a file can say about a user.
-type column int
-
-const (
-	colIgnored column = iota
-	colSub
-	colID
-	colEmail
-	colVerified
-	colConfirmedAt
-	colHash
-	colPassword
-	colSalt
-	colFullName
-	colName
-	colFirstName
-	colLastName
-	colLocation
-	colPhoto
-	colMetadata
-	colRoles
-	colPermissions
-	colClaims
-	colStripe
-	colLinks
-	colDisabled
-	colActive
-	colBannedUntil
-	colDeletedAt
-	colCreatedAt
-	colExternal
-	colPhone
-	colSSO
-	columnCount
-)
-
-// names lists the headings of each column. Messages and exports use the first.
-var names = [columnCount][]string{
-	colSub:         {"sub"},
-	colID:          {"id"},
-	colEmail:       {"email", "email_address"},
-	colVerified:    {"email_verified"},
-	colConfirmedAt: {"email_confirmed_at"},
-	colHash:        {"password_hash", "hash", "encrypted_password"},
-	colPassword:    {"password"},
-	colSalt:        {"salt", "password_salt"},
-	colFullName:    {"full_name"},
-	colName:        {"name", "display_name"},
-	colFirstName:   {"first_name"},
-	colLastName:    {"last_name"},
-	colLocation:    {"location"},
-	colPhoto:       {"profile_photo_url", "avatar_url"},
-	colMetadata:    {"raw_user_meta_data", "user_metadata"},
-	colRoles:       {"roles"},
-	colPermissions: {"permissions"},
-	colClaims:      {"claims"},
-	colStripe:      {"stripe_customer_id"},
-	colLinks:       {"linked_accounts"},
-	colDisabled:    {"disabled"},
-	colActive:      {"is_active", "active"},
-	colBannedUntil: {"banned_until"},
-	colDeletedAt:   {"deleted_at"},
-	colCreatedAt:   {"created_at", "date_joined"},
-	colExternal:    {"foreign_subject"},
-	colPhone:       {"phone"},
-	colSSO:         {"is_sso_user"},
-}
-
-func (c column) String() string { return names[c][0] }
-
-// nests reports whether the column may hold a JSON array or object.
-func (c column) nests() bool {
-	return slices.Contains([]column{colIgnored, colMetadata, colRoles, colPermissions, colClaims, colLinks}, c)
-}
-
-var byHeading = func() map[string]column {
-	m := map[string]column{}
-	for c, headings := range names {
-		for _, heading := range headings {
-			m[fold(heading)] = column(c)
-		}
-	}
-	return m
-}()
-
-// fold makes "E-Mail" equal to "email", and "fullName" to "Full name".
-func fold(heading string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
-			return unicode.ToLower(r)
-		}
-		return -1
-	}, heading)
-}
-
-// headings looks columns up, and remembers the first few that mean nothing here.
-type headings struct{ ignored []string }
-
-func (h *headings) column(heading string) column {
-	c := byHeading[fold(heading)]
-	if c == colIgnored && len(h.ignored) < 64 && len(heading) <= 64 {
-		if heading = strings.TrimSpace(heading); heading != "" && !slices.Contains(h.ignored, heading) {
-			h.ignored = append(h.ignored, strings.Clone(heading))
-		}
-	}
-	return c
-}
 
 // A record is one user as a file spells them, whatever its format.
 type record struct {
 	line  int
 	cells [columnCount]string
 	has   [columnCount]bool // the column is there, even if its cell is empty
+	skip  string            // why it is no user, if it is none
 	err   error             // why the cells cannot be trusted
 }
 
@@ -130,7 +22,7 @@ func (r *record) set(c column, value string) {
 	case earlier == "":
 		r.cells[c] = value
 	case strings.TrimSpace(value) != "" && strings.TrimSpace(value) != earlier:
-		r.err = fmt.Errorf("two columns give different values for %s; remove one of them", c)
+		r.err = fmt.Errorf("two columns give different values for %s; remove one of them, or --ignore it", c)
 	}
 	r.has[c] = true
 }
@@ -140,3 +32,31 @@ func (r *record) set(c column, value string) {
 func (r *record) exported() bool { return r.has[colExternal] }
 
 func (r *record) text(c column) string { return strings.TrimSpace(r.cells[c]) }
+
+// subject never falls back from an empty sub to id: beside a sub column, id only
+// numbers the table's rows.
+func (r *record) subject() (column, string) {
+	if r.has[colSub] {
+		return colSub, r.text(colSub)
+	}
+	return colID, r.text(colID)
+}
+
+// auth0Subject returns the subject that a row of Auth0's hashes stands for, or "".
+func (r *record) auth0Subject() string {
+	if id := cmp.Or(r.text(colAltID), r.text(colObjectID)); r.has[colObjectID] {
+		return "auth0|" + strings.TrimPrefix(id, "auth0|")
+	}
+	return ""
+}
+
+// fields returns the record under Signet's own headings, as an import reads it back.
+func (r *record) fields() map[string]any {
+	fields := map[string]any{}
+	for c := colSub; c < columnCount; c++ {
+		if r.has[c] {
+			fields[c.String()] = r.cells[c]
+		}
+	}
+	return fields
+}

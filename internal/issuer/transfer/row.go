@@ -8,28 +8,33 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
-	"unicode/utf8"
 
 	"github.com/google/uuid"
 
 	"github.com/signet/signet/internal/base/text"
 	"github.com/signet/signet/internal/issuer/people/account"
 	"github.com/signet/signet/internal/issuer/people/emailaddr"
+	"github.com/signet/signet/internal/issuer/people/org"
 	"github.com/signet/signet/internal/issuer/people/password"
+	"github.com/signet/signet/internal/issuer/signin/factor"
 	"github.com/signet/signet/internal/issuer/signin/linked"
+	"github.com/signet/signet/internal/issuer/signin/passkey"
 	"github.com/signet/signet/internal/jose/jsonobj"
 )
 
 // Row is a user that a file describes, checked and ready to be stored.
 type Row struct {
 	account.User
-	Links   []linked.Link // without their ids and their user's
-	Number  int           // its place in the file, since JSON may have all on one line
-	Line    int
-	MadeID  bool // the file gave no subject, so only the address identifies the user
-	Deleted bool // only the subject is kept, to be refused
-	SSO     bool // Supabase lets such a user share an address with another
+	Links    []linked.Link // without their ids and their user's
+	Secret   []byte        // of an authenticator app
+	TOTP     factor.TOTP   // that, sealed
+	Passkeys []passkey.Passkey
+	Members  []org.Member
+	Number   int // its place in the file, since JSON may have all on one line
+	Line     int
+	MadeID   bool // the file gave no subject, so only the address identifies the user
+	Deleted  bool // only the subject is kept, to be refused
+	SSO      bool // Supabase lets such a user share an address with another
 }
 
 // rounded is what a spreadsheet makes of a long number.
@@ -39,33 +44,24 @@ var rounded = regexp.MustCompile(`^\d([.,]\d+)?E\+\d\d+$`)
 // row whose cells have slipped, any of them could be a password hash.
 type parser struct {
 	*record
-	now    time.Time
+	*loader
 	order  func() dateOrder
-	report *Report
 	faults []string
 }
 
-// parse returns the row, and whether it has no fault. It reports those it has.
-func (p *parser) parse() (Row, bool) {
-	if p.err == nil && slices.ContainsFunc(p.cells[:], func(s string) bool { return !utf8.ValidString(s) }) {
-		p.err = errNotUTF8
-	}
-	if p.err != nil {
-		p.report.fault(p.line, p.err.Error())
-		return Row{}, false
-	}
+// parse returns the row, which is good if it leaves no faults.
+func (p *parser) parse() Row {
 	row := Row{Number: p.report.Rows, Line: p.line, Deleted: p.happened(colDeletedAt), SSO: p.flag(colSSO, false)}
-	p.subject(&row)
+	p.identify(&row)
 	if !row.Deleted { // or else its address is scrambled
 		p.credentials(&row)
 		p.state(&row)
 		row.Profile, row.Grants = p.profile(), p.grants()
 		p.links(&row)
+		p.factors(&row)
+		p.memberships(&row)
 	}
-	if len(p.faults) > 0 {
-		p.report.fault(p.line, strings.Join(p.faults, "; and "))
-	}
-	return row, len(p.faults) == 0
+	return row
 }
 
 func (p *parser) check(err error) {
@@ -74,14 +70,16 @@ func (p *parser) check(err error) {
 	}
 }
 
-// subject never falls back from an empty sub to id: beside a sub column, id only
-// numbers the table's rows.
-func (p *parser) subject(row *Row) {
-	c := colID
-	if p.has[colSub] {
-		c = colSub
+func (p *parser) identify(row *Row) {
+	c, subject := p.subject()
+	if subject == "" && p.has[colObjectID] {
+		if _, told := p.headings.lookup("blocked"); !told {
+			p.check(errors.New("this looks like Auth0's file of hashes, which does not say who is blocked, and no profile goes with the row; " +
+				"give the profiles too, or --ignore blocked; if it is not Auth0's, give --map '_id.$oid=sub'"))
+		}
+		subject = p.auth0Subject()
 	}
-	if row.ID = p.text(c); row.ID == "" {
+	if row.ID = subject; row.ID == "" {
 		row.ID, row.MadeID = uuid.NewString(), true
 		return
 	}
@@ -93,30 +91,41 @@ func (p *parser) subject(row *Row) {
 }
 
 func (p *parser) credentials(row *Row) {
-	var err error
-	row.PasswordHash, err = password.Import(cmp.Or(p.text(colHash), p.text(colPassword)), p.cells[colSalt])
+	hash, err := p.hash()
+	if err == nil {
+		row.PasswordHash, err = password.Import(hash, p.cells[colSalt])
+	}
 	p.check(err)
 	switch address := p.text(colEmail); {
 	case address == "" && p.has[colEmail] && !row.MadeID && (row.PasswordHash == "" || p.text(colPhone) != "" || p.exported()):
 		p.report.note(noteNoAddress, p.line) // known by a phone, by a login provider or not at all
 	case !p.has[colEmail]:
 		p.check(errors.New("the row has no email"))
+	case address == "" && row.PasswordHash != "":
+		p.check(errors.New("the email address is empty, and without one the user could not sign in with their password"))
 	default:
 		row.Email, err = emailaddr.Normalize(address)
 		p.check(err)
-		if err == nil && row.PasswordHash == "" {
+		if err == nil && hash == "" && strings.HasPrefix(row.ID, "auth0|") && !p.exported() {
+			p.report.note(noteAuth0, p.line)
+		} else if err == nil && row.PasswordHash == "" {
 			p.report.note(noteNoPassword, p.line)
 		}
 	}
 }
 
 func (p *parser) state(row *Row) {
-	row.EmailVerified = p.flag(colVerified, p.happened(colConfirmedAt))
+	listed := strings.FieldsFunc(strings.ToLower(p.text(colVerifiedList)), func(r rune) bool { return strings.ContainsRune(`|,; "[]`, r) })
+	row.EmailVerified = p.flag(colVerified, p.happened(colConfirmedAt) || slices.Contains(listed, strings.ToLower(p.text(colEmail))))
 	if row.EmailVerified && row.Email != "" && emailaddr.Asserted(p.text(colEmail)) != row.Email {
 		row.EmailVerified = false
 		p.report.note(noteRespelt, p.line)
 	}
-	row.Disabled = p.flag(colDisabled, false) || !p.flag(colActive, true)
+	row.Disabled = p.flag(colDisabled, false) || p.flag(colBlocked, false) || p.flag(colLocked, false) ||
+		!p.flag(colActive, true) || p.happened(colDisabledAt) || p.barredByStatus()
+	if p.has[colVerifiedList] && p.has[colHasher] && !p.has[colBlocked] {
+		p.report.note(noteClerk, p.line)
+	}
 	if p.time(colBannedUntil, p.order).After(p.now) {
 		row.Disabled = true
 		p.report.note(noteBanned, p.line)
@@ -124,6 +133,24 @@ func (p *parser) state(row *Row) {
 	if row.CreatedAt = p.time(colCreatedAt, p.order); row.CreatedAt.IsZero() {
 		row.CreatedAt = p.now
 	}
+}
+
+// barred says of each word for a status whether it keeps its user out.
+var barred = map[string]bool{
+	"disabled": true, "inactive": true, "banned": true, "blocked": true, "suspended": true, "locked": true, "lockedout": true,
+	"deactivated": true, "deprovisioned": true, "archived": true, "compromised": true, "staged": true, "deleted": true,
+
+	"": false, "active": false, "enabled": false, "ok": false, "confirmed": false, "unconfirmed": false, "verified": false, "unverified": false,
+	"provisioned": false, "pendinguseraction": false, "recovery": false, "passwordreset": false, "passwordexpired": false,
+	"resetrequired": false, "forcechangepassword": false, "externalprovider": false,
+}
+
+func (p *parser) barredByStatus() bool {
+	out, known := barred[fold(p.text(colStatus))]
+	if !known {
+		p.check(errors.New("status is no word that is known to let a user in or to keep them out; write active or disabled, or --ignore the column"))
+	}
+	return out
 }
 
 func (p *parser) profile() account.Profile {
@@ -135,6 +162,9 @@ func (p *parser) profile() account.Profile {
 	profile.FullName = oneLine(cmp.Or(p.text(colFullName), p.text(colName), p.text(colFirstName)+" "+p.text(colLastName)))
 	profile.Location = oneLine(profile.Location)
 	p.check(profile.Check())
+	if with := (account.Profile{PhotoURL: p.text(colPicture)}); profile.PhotoURL == "" && with.PhotoURL != "" && with.Check() == nil {
+		profile.PhotoURL = with.PhotoURL
+	}
 	if p.text(colMetadata) == "" {
 		return profile
 	}
@@ -165,6 +195,9 @@ func oneLine(s string) string { return lineBreaks.Replace(strings.TrimSpace(s)) 
 
 func (p *parser) grants() account.Grants {
 	g := account.Grants{Roles: p.list(colRoles), Permissions: p.list(colPermissions)}
+	if more := p.otherRoles(); len(more) > 0 {
+		g.Roles = account.Union(g.Roles, more)
+	}
 	p.decode(colClaims, &g.Claims, `an object, like {"plan": "pro"}`)
 	if customer := p.text(colStripe); customer != "" {
 		if g.Claims == nil {
@@ -176,62 +209,20 @@ func (p *parser) grants() account.Grants {
 	return g
 }
 
-// list reads a JSON array, a PostgreSQL array, or names between commas or semicolons.
-func (p *parser) list(c column) (list []string) {
-	s := p.text(c)
-	switch {
-	case s == "":
-		return nil
-	case s[0] == '[':
-		p.decode(c, &list, `a list of strings, like ["admin", "editor"]`)
-	case s[0] == '{' && s[len(s)-1] == '}' && (s == "{}" || !json.Valid([]byte(s))):
-		var err error
-		list, err = split(s[1:len(s)-1], ",", noMore)
-		p.check(err)
-	case s[0] == '{':
-		p.check(fmt.Errorf(`%s must be a list of strings, like ["admin", "editor"]`, c))
-	default:
-		list = strings.Split(strings.ReplaceAll(s, ";", ","), ",")
+// otherRoles returns those that are not in the column for them. Users cannot write
+// their app metadata, as they can their own.
+func (p *parser) otherRoles() (roles []string) {
+	if p.text(colRole) != "authenticated" { // every user of Supabase's has this role in the database
+		roles = p.list(colRole)
 	}
-	for i := range list {
-		list[i] = strings.TrimSpace(list[i])
+	if cell := p.text(colAppMetadata); strings.Contains(cell, "role") {
+		metadata, _ := jsonobj.Parse([]byte(cell)) // what is no object has no roles
+		roles = slices.Concat(roles, texts(metadata.Get("role")), texts(metadata.Get("roles")), texts(metadata.Get("authorization").Get("roles")))
 	}
-	return account.Union(slices.DeleteFunc(list, func(name string) bool { return name == "" }))
-}
-
-func (p *parser) decode(c column, into any, form string) {
-	if s := p.text(c); s != "" && json.Unmarshal([]byte(s), into) != nil {
-		p.check(fmt.Errorf("%s must be %s", c, form))
+	for _, c := range []column{colStaff, colSuperuser} {
+		if p.flag(c, false) {
+			roles = append(roles, strings.TrimPrefix(c.String(), "is_"))
+		}
 	}
-}
-
-// flag also reads the words that a spreadsheet puts for true and false in other languages.
-func (p *parser) flag(c column, ifEmpty bool) bool {
-	switch strings.ToLower(p.text(c)) {
-	case "", "null":
-		return ifEmpty
-	case "true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar":
-		return true
-	case "false", "f", "no", "n", "0", "falsch", "faux", "falso", "onwaar":
-		return false
-	}
-	p.check(fmt.Errorf("%s must be true or false", c))
-	return ifEmpty
-}
-
-func (p *parser) time(c column, order func() dateOrder) time.Time {
-	s := p.text(c)
-	if s == "" || s == "-infinity" || slices.Contains(nulls, s) {
-		return time.Time{}
-	}
-	t, err := parseTime(s, order)
-	if err != nil {
-		p.check(fmt.Errorf("%s %w", c, err))
-	}
-	return t
-}
-
-// happened reports whether a column holds a date. Which date does not matter.
-func (p *parser) happened(c column) bool {
-	return !p.time(c, func() dateOrder { return dayFirst }).IsZero()
+	return roles
 }

@@ -11,7 +11,7 @@ import (
 
 var (
 	errNoHeader = errors.New("no row names an email column, and the file is not JSON; " +
-		`put a header such as "sub,email,password_hash" first (psql: \copy … csv header)`)
+		`put a header such as "sub,email,password_hash" first (psql: \copy … csv header), or name the column with --map 'HEADING=email'`)
 	errQuote = errors.New(`a quote is not closed; inside a quoted cell, write a quote as ""`)
 
 	// nulls are the ways in which database tools write a missing value.
@@ -25,12 +25,17 @@ var (
 type layout struct {
 	separator string
 	header    []string
-	columns   []column
+	columns   []*heading
+	exact     bool // Signet wrote it
 	escaped   bool // the file has shown itself to be in COPY's text format
 }
 
 // table reads CSV and its relatives.
 func (r *reader) table(yield func(*record) bool) {
+	if first, _, _ := bytes.Cut(r.head(), []byte("\n")); r.scratch().firebaseRow(new(record), string(first)) {
+		r.firebaseTable(yield)
+		return
+	}
 	l, err := r.findHeader()
 	if err != nil {
 		yield(&record{line: 1, err: err})
@@ -61,6 +66,24 @@ func (r *reader) table(yield func(*record) bool) {
 	}
 }
 
+func (r *reader) firebaseTable(yield func(*record) bool) {
+	for {
+		line, err := r.nextLine()
+		rec := &record{line: r.line, err: err}
+		switch {
+		case errors.Is(err, io.EOF):
+			return
+		case err == nil && furniture.MatchString(line):
+			continue
+		case err == nil && !r.firebaseRow(rec, line):
+			rec.err = errors.New("the row is not like the first, which is from Firebase; export the users as JSON")
+		}
+		if !yield(rec) || err != nil {
+			return
+		}
+	}
+}
+
 // findHeader consumes the header and any title above it. Of the lines before
 // the first user, the header is the one that names the most columns.
 func (r *reader) findHeader() (best layout, err error) {
@@ -78,8 +101,8 @@ func (r *reader) findHeader() (best layout, err error) {
 			cells, _ := split(strings.TrimRight(line, "\r\n"), separator, noMore)
 			known, hasEmail := 0, false
 			for _, cell := range cells {
-				if c := byHeading[fold(cell)]; c != colIgnored {
-					known, hasEmail = known+1, hasEmail || c == colEmail
+				if c, _ := r.lookup(cell); c != colIgnored {
+					known, hasEmail = known+1, hasEmail || c == colEmail || r.joined && (c == colSub || c == colID)
 				}
 			}
 			if hasEmail && (known > most || known == most && offset == end && len(cells) > len(best.header)) {
@@ -91,8 +114,9 @@ func (r *reader) findHeader() (best layout, err error) {
 		return best, errNoHeader
 	}
 	r.skip(head[:end])
-	for _, heading := range best.header {
-		best.columns = append(best.columns, r.column(heading))
+	for _, name := range best.header {
+		h := r.see(name)
+		best.columns, best.exact = append(best.columns, h), best.exact || h.column == colExternal
 	}
 	return best, nil
 }
@@ -105,7 +129,10 @@ func (l *layout) fill(rec *record, cells []string, cut bool) {
 		return
 	}
 	l.escaped = l.escaped || l.separator == "\t" && slices.Contains(cells, `\N`)
-	exact := slices.Contains(l.columns, colExternal)
+	prefixed := false // Auth0 puts an apostrophe before every text
+	for i, h := range l.columns[:min(len(cells), len(l.columns))] {
+		prefixed = prefixed || h.column == colID && strings.HasPrefix(cells[i], "'") && strings.Contains(cells[i], "|")
+	}
 	for i, cell := range cells {
 		trimmed := strings.TrimSpace(cell)
 		if i >= len(l.columns) {
@@ -114,11 +141,13 @@ func (l *layout) fill(rec *record, cells []string, cut bool) {
 			}
 			continue
 		}
-		switch c := l.columns[i]; {
-		case exact:
+		switch c := l.columns[i].column; {
+		case l.exact:
 			cell = unguard(cell)
 		case slices.Contains(nulls, trimmed):
 			cell = ""
+		case prefixed:
+			cell = strings.TrimPrefix(trimmed, "'")
 		case l.escaped:
 			cell = copyText.Replace(trimmed)
 		case c == colSalt: // random, so it may look guarded by chance
@@ -126,10 +155,10 @@ func (l *layout) fill(rec *record, cells []string, cut bool) {
 		default:
 			cell = unguard(trimmed)
 		}
-		rec.set(l.columns[i], cell)
+		l.columns[i].put(rec, cell)
 	}
-	for _, c := range l.columns {
-		rec.has[c] = true
+	for _, h := range l.columns {
+		rec.has[h.column] = true
 	}
 }
 

@@ -39,7 +39,8 @@ var issuerSettings = []string{
 // RoleOf infers the role from the settings given. An upstream or a back end means
 // a gateway, as do trust entries with nothing that only an issuer reads.
 func RoleOf(cfg *config.Config) Role {
-	issuer := slices.ContainsFunc(issuerSettings, cfg.Sets) ||
+	issuers := func(key string) bool { return cfg.Sets(key) && (key != "data_dir" || !cfg.TLS.ACME) } // which keeps its certificates there
+	issuer := slices.ContainsFunc(issuerSettings, issuers) ||
 		slices.ContainsFunc(cfg.Trust, func(t config.Trust) bool { return t.Operators })
 	fronts := cfg.Gateway.Proxies() || cfg.Sets("gateway.backend")
 	switch {
@@ -66,6 +67,7 @@ type Report struct {
 func Check(cfg *config.Config, role Role, secrets *trust.Resolver, own ...func(*Checker)) *Report {
 	c := &Checker{Report: &Report{production: cfg.Production()}, Config: cfg, Secrets: secrets, role: role}
 	c.site()
+	c.listeners()
 	c.cookies()
 	c.trust()
 	c.vault()
@@ -89,7 +91,7 @@ func (r *Report) Unsafe(format string, args ...any) {
 	if r.production {
 		r.Refuse(fmt.Errorf(format, args...))
 	} else {
-		r.Warn(format+" (env: production refuses this)", args...)
+		r.Warn("%v (env: production refuses this)", fmt.Errorf(format, args...))
 	}
 }
 

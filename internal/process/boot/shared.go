@@ -71,6 +71,11 @@ func loopback(address string) bool {
 
 func (c *Checker) site() {
 	cfg := c.Config
+	for _, empty := range cfg.Lacking() {
+		c.Unsafe("%w", empty)
+	}
+	c.InTheClear("gateway.status.url", cfg.Gateway.Status.URL)
+	c.RefuseIf(cfg.Gateway.Status.URL == "" && cfg.Gateway.Status.CacheTTL > 0, "gateway.status.url is missing; give the URL to ask about each caller")
 	setsCookies := c.role&Issuer != 0 || cfg.Gateway.Backend.URL != ""
 	switch {
 	case !plainHTTP(cfg.PublicURL):
@@ -115,7 +120,7 @@ func (c *Checker) trust() {
 	}
 	issuers, err := c.Secrets.Issuers(local)
 	c.Refuse(err)
-	c.Refuse(signet.Config{Issuers: issuers}.Validate())
+	c.Refuse(signet.Config{Issuers: issuers, ActiveTokens: c.Config.ActiveTokens}.Validate())
 	for i, t := range c.Config.Trust {
 		at := fmt.Sprintf("trust[%d].", i)
 		if t.InsecureSkipVerify {

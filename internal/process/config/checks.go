@@ -10,11 +10,14 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/agnivade/levenshtein"
+
 	"github.com/signet/signet/internal/base/text"
 )
 
 // checks judge a string that is not empty, and return its canonical spelling.
 var checks = map[string]func(string) (string, error){
+	"env":      checkEnv,
 	"listen":   checkListen,
 	"url":      checkURL,
 	"base":     checkBase,
@@ -43,6 +46,23 @@ func matching(pattern, wanted string) func(string) (string, error) {
 		}
 		return value, nil
 	}
+}
+
+var (
+	envName        = regexp.MustCompile(`^[a-z][\w-]*$`)
+	likeProduction = regexp.MustCompile(`prod|prd|^pro|^live`)
+	shortOfIt      = regexp.MustCompile(`^(pre|non)[-_]?prod(uction)?$`)
+)
+
+// checkEnv takes any name, such as staging, except one that may be meant as production:
+// that would turn the boot guard's refusals into warnings.
+func checkEnv(value string) (string, error) {
+	name := strings.ToLower(value)
+	doubtful := likeProduction.MatchString(name) || levenshtein.ComputeDistance(name, "production") <= 4
+	if !envName.MatchString(name) || doubtful && name != "production" && !shortOfIt.MatchString(name) {
+		return "", fmt.Errorf("%q is not one of development, production, or a name such as staging that cannot be taken for production", value)
+	}
+	return name, nil
 }
 
 // checkListen takes a port by itself to mean that port on loopback.

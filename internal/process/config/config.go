@@ -6,12 +6,7 @@ package config
 
 import (
 	"log/slog"
-	"net"
-	"net/url"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/signet/signet/internal/base/caller"
@@ -21,13 +16,17 @@ import (
 // that it takes (oneof) or name entries of [checks]. A duration must be above
 // zero unless it is tagged zero:"ok", and a list tagged empty:"no" cannot be given empty.
 type Config struct {
-	Env            string         `yaml:"env" oneof:"development production"`
+	Env            string         `yaml:"env" check:"required,env"`
 	LogLevel       slog.Level     `yaml:"log_level"`
+	LogFile        string         `yaml:"log_file"`
 	Listen         string         `yaml:"listen" check:"required,listen"`
 	PublicURL      string         `yaml:"public_url" check:"base"`
+	TLS            TLS            `yaml:"tls"`
+	Metrics        Metrics        `yaml:"metrics"`
 	DataDir        string         `yaml:"data_dir" check:"required,folder"`
 	DatabaseURL    string         `yaml:"database_url" check:"database"` // empty, or starts with postgres://
 	MasterKey      Secret         `yaml:"master_key"`
+	NewMasterKey   Secret         `yaml:"new_master_key"`
 	TrustedProxies caller.Proxies `yaml:"trusted_proxies"`
 	RateLimit      RateLimit      `yaml:"rate_limit"`
 	Signup         string         `yaml:"signup" oneof:"open closed"`
@@ -50,9 +49,11 @@ type Config struct {
 	Mail           Mail           `yaml:"mail"`
 	Gateway        Gateway        `yaml:"gateway"`
 	Trust          []Trust        `yaml:"trust"`
+	ActiveTokens   int            `yaml:"active_tokens"`
 
 	lookupEnv  func(string) (string, bool)
 	given      map[string]bool // the keys that the user set
+	lacking    []error         // the variables that only production needs, and that are empty
 	derivedURL string          // PublicURL, if that follows Listen
 }
 
@@ -68,6 +69,7 @@ type Login struct {
 	RequireMFA     string   `yaml:"require_mfa" oneof:"none staff all"`
 	Reauthenticate bool     `yaml:"reauthenticate"`
 	SelfDelete     bool     `yaml:"self_delete"`
+	PinNetwork     bool     `yaml:"pin_network"`
 }
 
 // Allows reports whether a way of signing in is on, should it be set up.
@@ -110,10 +112,12 @@ type Tokens struct {
 	ClaimAliases       map[string]string `yaml:"claim_aliases"` // new name to issued claim
 }
 
-// Keys times the rotation of signing keys.
+// Keys times the rotation of signing keys, or names the one key to sign with.
 type Keys struct {
 	RotateEvery  time.Duration `yaml:"rotate_every" zero:"ok"` // zero: only on command
 	PublishAhead time.Duration `yaml:"publish_ahead" zero:"ok"`
+	SigningKey   Secret        `yaml:"signing_key"`
+	SigningKID   Secret        `yaml:"signing_kid"`
 }
 
 // Passwords is the password policy.
@@ -156,10 +160,11 @@ type CORS struct {
 
 // GitHub is the OAuth app for logging in with GitHub.
 type GitHub struct {
-	ClientID     string `yaml:"client_id"`
-	ClientSecret Secret `yaml:"client_secret"`
-	URL          string `yaml:"url" check:"required,base"`
-	APIURL       string `yaml:"api_url" check:"required,base"`
+	ClientID      string `yaml:"client_id"`
+	ClientSecret  Secret `yaml:"client_secret"`
+	URL           string `yaml:"url" check:"required,base"`
+	APIURL        string `yaml:"api_url" check:"required,base"`
+	SubjectPrefix string `yaml:"subject_prefix" check:"scope"`
 }
 
 // OIDC is one OpenID Connect provider to log in with.
@@ -185,21 +190,24 @@ type Delegation struct {
 	TTL      time.Duration `yaml:"ttl"`
 	Scopes   []string      `yaml:"scopes" as:"words"`
 
-	AuditRequests bool `yaml:"audit_requests"`
+	SigningKey    Secret `yaml:"signing_key"`
+	SigningKID    Secret `yaml:"signing_kid"`
+	AuditRequests bool   `yaml:"audit_requests"`
 }
 
 // Vault says how to reach Vault or OpenBao.
 type Vault struct {
-	Address         string        `yaml:"address" check:"base"`
-	Mount           string        `yaml:"mount" check:"required"`
-	Namespace       string        `yaml:"namespace"`
-	CredentialsFile string        `yaml:"credentials_file"`
-	Token           Secret        `yaml:"token"`
-	CAFile          string        `yaml:"ca_file"`
-	CacheTTL        time.Duration `yaml:"cache_ttl"`
-	MaxStale        time.Duration `yaml:"max_stale"`
-	RegistryTTL     time.Duration `yaml:"registry_ttl"`
-	Registry        string        `yaml:"registry"`
+	Address          string        `yaml:"address" check:"base"`
+	Mount            string        `yaml:"mount" check:"required"`
+	Namespace        string        `yaml:"namespace"`
+	CredentialsFile  string        `yaml:"credentials_file"`
+	Token            Secret        `yaml:"token"`
+	CAFile           string        `yaml:"ca_file"`
+	CacheTTL         time.Duration `yaml:"cache_ttl"`
+	MaxStale         time.Duration `yaml:"max_stale"`
+	RegistryTTL      time.Duration `yaml:"registry_ttl"`
+	RegistryMaxStale time.Duration `yaml:"registry_max_stale" zero:"ok"`
+	Registry         string        `yaml:"registry"`
 }
 
 // Mail says how to send mail.
@@ -253,131 +261,4 @@ type Revocations struct {
 	Token        Secret        `yaml:"token"`
 	MaxStaleness time.Duration `yaml:"max_staleness"`
 	Strict       bool          `yaml:"strict"`
-}
-
-const (
-	day        = 24 * time.Hour
-	mirrorFile = "extra_jwks.json"
-)
-
-// Default returns the settings that hold with no file and no overrides.
-func Default() *Config {
-	c := constants()
-	c.derive()
-	return c
-}
-
-// constants returns the defaults that depend on no other setting.
-func constants() *Config {
-	return &Config{
-		Env:       "development",
-		Listen:    "127.0.0.1:9000",
-		DataDir:   "data",
-		RateLimit: RateLimit{Enabled: true},
-		Signup:    "open",
-		Login:     Login{RequireMFA: "none"},
-		Branding:  Branding{Name: "Signet"},
-		Tokens: Tokens{
-			Audience: "signet", Algorithm: "RS256", AccessTTL: 15 * time.Minute, RefreshTTL: 7 * day,
-			SessionMax: 30 * day, RefreshGrace: 30 * time.Second, RefreshFormat: "opaque", ServiceTTL: 30 * day,
-		},
-		Keys:      Keys{RotateEvery: 90 * day, PublishAhead: 2 * time.Hour},
-		Passwords: Passwords{MinLength: 12},
-		Cookies: Cookies{
-			Access: "signet_access", Refresh: "signet_refresh", CSRF: "signet_csrf", SameSite: "lax",
-			RefreshPath: "/auth/refresh", RefreshBefore: 5 * time.Minute, LoginURL: "/auth/login",
-		},
-		OAuth:  OAuth{Algorithm: "RS256", Registration: "closed"},
-		GitHub: GitHub{URL: "https://github.com", APIURL: "https://api.github.com"},
-		Delegation: Delegation{
-			Issuer: "urn:signet:auth", Audience: "urn:signet:api", TTL: 15 * time.Minute, Scopes: []string{"read:domain"},
-		},
-		Vault: Vault{
-			Mount: "secret", CredentialsFile: "/run/secrets/vault_creds",
-			CacheTTL: 5 * time.Minute, MaxStale: time.Hour, RegistryTTL: 2 * time.Second,
-		},
-		Gateway:   Gateway{EndStreams: "never", Backend: Backend{Kind: "signet"}},
-		lookupEnv: os.LookupEnv,
-	}
-}
-
-// derive fills in the defaults that follow other settings.
-func (c *Config) derive() {
-	if c.PublicURL == "" {
-		c.derivedURL = urlFor(c.Listen)
-		c.PublicURL = c.derivedURL
-	}
-	if c.Tokens.Issuer == "" {
-		c.Tokens.Issuer = c.PublicURL
-	}
-	if c.Mirror.File == "" {
-		c.Mirror.File, c.Mirror.fileDerived = filepath.Join(c.DataDir, mirrorFile), true
-	}
-	if !c.Sets("token_page.enabled") {
-		c.TokenPage.Enabled = !c.Production()
-	}
-	for i := range c.OIDC {
-		p := &c.OIDC[i]
-		if p.Label == "" {
-			p.Label = p.Name
-		}
-		if len(p.Scopes) == 0 {
-			p.Scopes = []string{"openid", "email", "profile"}
-		}
-	}
-}
-
-// Production reports whether the boot guard's warnings are refusals.
-func (c *Config) Production() bool { return c.Env == "production" }
-
-// AwaitsIssuer reports whether a gateway knows that a Signet issuer fills its Redis.
-func (c *Config) AwaitsIssuer() bool {
-	return c.Gateway.AwaitIssuer || c.Gateway.Backend.Kind == "signet" && c.Gateway.Backend.URL != ""
-}
-
-// Sets reports whether the file or a variable gives key, or anything under it.
-func (c *Config) Sets(key string) bool {
-	for given := range c.given {
-		if given == key || strings.HasPrefix(given, key+".") || strings.HasPrefix(given, key+"[") {
-			return true
-		}
-	}
-	return false
-}
-
-// BasePath returns the path of PublicURL, as it is sent.
-func (c *Config) BasePath() string {
-	u, err := url.Parse(c.PublicURL)
-	if err != nil {
-		return ""
-	}
-	return u.EscapedPath()
-}
-
-// PublicURLDerived reports whether PublicURL only follows Listen.
-func (c *Config) PublicURLDerived() bool { return c.PublicURL == c.derivedURL }
-
-// Bound records the port that the listener got, which for port 0 is known only
-// now. PublicURL and Tokens.Issuer move with it, unless they were set.
-func (c *Config) Bound(addr net.Addr) {
-	host, _, _ := net.SplitHostPort(c.Listen)
-	_, port, _ := net.SplitHostPort(addr.String())
-	c.Listen = net.JoinHostPort(host, port)
-	if !c.PublicURLDerived() {
-		return
-	}
-	c.derivedURL = urlFor(c.Listen)
-	if c.Tokens.Issuer == c.PublicURL {
-		c.Tokens.Issuer = c.derivedURL
-	}
-	c.PublicURL = c.derivedURL
-}
-
-func urlFor(listen string) string {
-	host, port, _ := net.SplitHostPort(listen)
-	switch host {
-	case "", "0.0.0.0", "::", "127.0.0.1":
-		host = "localhost"
-	}
-	return "http://" + net.JoinHostPort(host, port)
 }

@@ -83,6 +83,7 @@ func join(path, key string) string { return strings.TrimPrefix(path+"."+key, "."
 
 // A decoder fills settings from YAML nodes and collects the problems.
 type decoder struct {
+	lacking   []error // see [Config.Lacking]
 	file      string
 	variable  string // the override being read; empty while the file is
 	env       environment

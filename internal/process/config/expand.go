@@ -21,7 +21,7 @@ func (e environment) lookup(name string) (string, bool) {
 
 var variableName = regexp.MustCompile(`^[A-Za-z_]\w*$`)
 
-// expand replaces ${NAME}, ${NAME:-default} and ${NAME:?advice} in s; $${ stands
+// expand replaces ${NAME}, and the forms with :- :+ :? and :!, in s; $${ stands
 // for ${ itself. A variable's value is never expanded again, nor read as YAML.
 func (d *decoder) expand(s string) (string, error) {
 	var out strings.Builder
@@ -48,24 +48,34 @@ func (d *decoder) expand(s string) (string, error) {
 	}
 }
 
-func (d *decoder) substitute(reference string) (string, error) {
-	name, rest, _ := strings.Cut(reference, ":")
-	fallback, hasFallback := strings.CutPrefix(rest, "-")
-	advice, required := strings.CutPrefix(rest, "?")
-	if !variableName.MatchString(name) || name != reference && !hasFallback && !required {
+var reference = regexp.MustCompile(`^([A-Za-z_]\w*)(?::([-+?!])(.*))?$`)
+
+func (d *decoder) substitute(text string) (string, error) {
+	parts := reference.FindStringSubmatch(text)
+	if parts == nil {
 		return "", errors.New("write a variable as ${NAME}, ${NAME:-default} or ${NAME:?advice}")
 	}
+	name, operator, operand := parts[1], parts[2], parts[3]
 	d.consulted[name] = true
 	value, set := d.env[name]
-	switch {
-	case value == "" && hasFallback:
-		return d.expand(fallback)
-	case strings.TrimSpace(value) == "" && required:
-		return "", fmt.Errorf("the variable %s is empty or not set; %s", name, cmp.Or(advice, "give it a value"))
+	switch blank := strings.TrimSpace(value) == ""; {
+	case operator == "-" && value == "", operator == "+" && !blank:
+		return d.expand(operand)
+	case operator == "+":
+		return "", nil
+	case operator == "?" && blank:
+		return "", errEmpty(name, operand)
+	case operator == "!" && blank:
+		d.lacking = append(d.lacking, errEmpty(name, operand))
+		return "", nil
 	case !set:
 		return "", fmt.Errorf("the variable %s is not set; set it, or write ${%[1]s:-default}", name)
 	}
 	return value, nil
+}
+
+func errEmpty(name, advice string) error {
+	return fmt.Errorf("the variable %s is empty or not set; %s", name, cmp.Or(advice, "give it a value"))
 }
 
 // closingBrace returns the index of the brace that closes one opened before s,
@@ -91,7 +101,7 @@ var (
 	hide   = strings.NewReplacer("{", "\ufdd0", "}", "\ufdd1", "[", "\ufdd2", "]", "\ufdd3", ",", "\ufdd4", "?", "\ufdd5", ":", "\ufdd6", "#", "\ufdd7")
 	reveal = strings.NewReplacer("\ufdd0", "{", "\ufdd1", "}", "\ufdd2", "[", "\ufdd3", "]", "\ufdd4", ",", "\ufdd5", "?", "\ufdd6", ":", "\ufdd7", "#")
 
-	referenceStart = regexp.MustCompile(`^\w+(\}|:[-?])`)
+	referenceStart = regexp.MustCompile(`^\w+(\}|:[-+?!])`)
 )
 
 func shield(text string) string {

@@ -2,6 +2,7 @@ package config
 
 import (
 	"slices"
+	"time"
 )
 
 // Gateway describes forward-auth and the reverse proxy.
@@ -16,6 +17,13 @@ type Gateway struct {
 	AllowPreflight bool    `yaml:"allow_preflight"`
 	AwaitIssuer    bool    `yaml:"await_issuer"`
 	Backend        Backend `yaml:"backend"`
+	Status         Status  `yaml:"status"`
+}
+
+// Status is the team's own service that has the last word on each caller.
+type Status struct {
+	URL      string        `yaml:"url" check:"url"`
+	CacheTTL time.Duration `yaml:"cache_ttl" zero:"ok"`
 }
 
 // Rule says who may make the requests that it matches.

@@ -50,6 +50,7 @@ func parse(name string, data []byte, environ []string) (*Config, error) {
 	d.decode(root, top)
 	d.override(top)
 	d.findMistypedVariables(c)
+	c.lacking = d.lacking
 	c.derive()
 	return c, errors.Join(d.problems...)
 }

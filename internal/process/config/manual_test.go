@@ -8,7 +8,7 @@ import (
 	"testing"
 )
 
-const manual = "../../../docs/configuration.md"
+const manual = "../../../docs/reference/configuration.md"
 
 func TestTheManualListsEverySettingWithItsDefault(t *testing.T) {
 	text, err := os.ReadFile(manual)

@@ -33,5 +33,10 @@ func TestReleasedSettingsKeepTheirDefaultsAndWords(t *testing.T) {
 			facts = append(facts, s.path+" takes 0")
 		}
 	}
+	for _, word := range []string{"development", "production"} {
+		if got, _ := checkEnv(word); got == word {
+			facts = append(facts, "env takes "+word)
+		}
+	}
 	released.Keep(t, "settings", facts)
 }

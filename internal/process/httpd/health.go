@@ -29,6 +29,11 @@ func (s *Server) Require(name string, ready func(context.Context) error) {
 	s.checks = append(s.checks, &check{name: name, run: ready})
 }
 
+func (s *Server) mountHealth(mux *http.ServeMux) {
+	mux.HandleFunc("GET /healthz", serveHealth)
+	mux.HandleFunc("GET /readyz", s.serveReadiness)
+}
+
 func serveHealth(w http.ResponseWriter, _ *http.Request) {
 	writeStatus(w, map[string]any{"status": "ok"})
 }

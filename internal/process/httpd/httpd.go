@@ -5,7 +5,7 @@
 //	listener, err := httpd.Listen(ctx, cfg.Listen)
 //	cfg.Bound(listener.Addr())
 //
-//	s := httpd.New(log)
+//	s, err := httpd.Open(ctx, cfg, log)
 //	s.Mux.Handle("/auth/verify", verify)
 //	s.Metrics.MustRegister(collector)
 //	s.Require("database", db.PingContext)
@@ -14,21 +14,23 @@ package httpd
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io/fs"
 	"log/slog"
 	"net"
 	"net/http"
+	"slices"
 	"sync/atomic"
 	"syscall"
 	"time"
 
 	"github.com/signet/signet/internal/browser/page"
+	"github.com/signet/signet/internal/process/config"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/signet/signet/internal/base/caller"
 )
@@ -52,12 +54,16 @@ type Server struct {
 	Metrics *prometheus.Registry
 	Site    page.Site
 	CORS    *CORS // optional
-	H2C     bool  // also speak HTTP/2 without TLS, to a client that begins with it
+	H2C     bool  // also speak HTTP/2, to a client that begins with it
 
 	log      *slog.Logger
 	checks   []*check
 	requests *requestMetrics
 	subtrees []subtree
+
+	tls         *tls.Config       // nil for plain HTTP
+	metricsPort net.Listener      // nil if /metrics is among the other routes
+	labels      map[string]string // added to every metric
 
 	arriving     atomic.Int32 // bodies over HTTP/2
 	proxyUnknown atomic.Bool  // and not yet warned of
@@ -66,19 +72,37 @@ type Server struct {
 	stop     context.CancelFunc
 }
 
-// New returns a server with only its own routes.
+// New returns a plain HTTP server with only its own routes.
 func New(log *slog.Logger) *Server {
+	s := bare(log)
+	s.mountMetrics(s.Mux)
+	return s
+}
+
+// Open is New with the settings for TLS and metrics. A port for metrics closes when ctx ends.
+func Open(ctx context.Context, cfg *config.Config, log *slog.Logger) (s *Server, err error) {
+	s = bare(log)
+	s.labels = cfg.Metrics.Labels
+	if s.tls, err = serverTLS(cfg, log); err != nil {
+		return nil, err
+	}
+	if cfg.Metrics.Listen == "" {
+		s.mountMetrics(s.Mux)
+		return s, nil
+	}
+	if s.metricsPort, err = listen(ctx, "metrics.listen", cfg.Metrics.Listen); err != nil {
+		return nil, err
+	}
+	context.AfterFunc(ctx, func() { _ = s.metricsPort.Close() }) // Serve may have been first
+	return s, nil
+}
+
+func bare(log *slog.Logger) *Server {
 	s := &Server{Mux: http.NewServeMux(), Metrics: prometheus.NewRegistry(), log: log}
 	s.stopping, s.stop = context.WithCancel(context.Background())
 	s.requests = newRequestMetrics(s.Metrics)
 	s.Metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	s.Mux.HandleFunc("GET /healthz", serveHealth)
-	s.Mux.HandleFunc("GET /readyz", s.serveReadiness)
-	s.Mux.Handle("GET /metrics", promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{
-		ErrorLog:           slog.NewLogLogger(log.Handler(), slog.LevelWarn),
-		ErrorHandling:      promhttp.ContinueOnError,
-		DisableCompression: true, // a compressor takes more memory than it would save traffic
-	}))
+	s.mountHealth(s.Mux)
 	return s
 }
 
@@ -101,16 +125,20 @@ const errWindowsAddressInUse = syscall.Errno(10048)
 
 // Listen opens a TCP port. With port 0 the system picks one.
 func Listen(ctx context.Context, address string) (net.Listener, error) {
+	return listen(ctx, "listen (or SIGNET_LISTEN)", address)
+}
+
+func listen(ctx context.Context, setting, address string) (net.Listener, error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 	if err == nil {
 		return listener, nil
 	}
-	advice := "set listen (or SIGNET_LISTEN) to an address of this machine, such as 127.0.0.1:9000, or :9000 for every interface"
+	advice := "set " + setting + " to an address of this machine, such as 127.0.0.1:9000, or :9000 for every interface"
 	switch {
 	case errors.Is(err, syscall.EADDRINUSE), errors.Is(err, errWindowsAddressInUse):
-		advice = "stop the program that has the port, or set listen (or SIGNET_LISTEN) to another"
+		advice = "stop the program that has the port, or set " + setting + " to another"
 	case errors.Is(err, fs.ErrPermission):
-		advice = "set listen (or SIGNET_LISTEN) to a port above 1023"
+		advice = "set " + setting + " to a port above 1023, or give the program CAP_NET_BIND_SERVICE"
 	}
 	if op, ok := errors.AsType[*net.OpError](err); ok {
 		err = op.Err // without the address a second time
@@ -137,11 +165,17 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		base.Protocols.SetHTTP1(true)
 		base.Protocols.SetUnencryptedHTTP2(true)
 		base.HTTP2 = &http.HTTP2Config{MaxReadFrameSize: 16 << 10, MaxReceiveBufferPerConnection: 128 << 10, MaxReceiveBufferPerStream: 64 << 10}
+		if s.tls != nil { // which the lobby hides from net/http
+			s.tls.NextProtos = slices.Insert(s.tls.NextProtos, 0, "h2")
+		}
+	}
+	if s.metricsPort != nil {
+		defer s.serveMetrics()()
 	}
 	base.RegisterOnShutdown(s.stop)
 
 	failed := make(chan error, 1)
-	go func() { failed <- base.Serve(&lobby{Listener: listener}) }()
+	go func() { failed <- base.Serve(&lobby{Listener: listener, tls: s.tls}) }()
 	select {
 	case err := <-failed:
 		return errors.Join(fmt.Errorf("cannot accept connections: %w", err), base.Close())

@@ -3,6 +3,7 @@ package httpd
 import (
 	"bytes"
 	"container/list"
+	"crypto/tls"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -18,19 +19,27 @@ const (
 )
 
 // A lobby is the listener that holds arriving requests to those shares. When it is
-// full it closes the connection that has waited longest, so that slow clients cannot
-// keep out a quick one with large cookies.
+// full it closes the oldest of the larger requests, so that slow clients cannot keep
+// out a quick one with large cookies. It lies above TLS, where it can count lines.
 type lobby struct {
 	net.Listener
+	tls *tls.Config // nil for plain HTTP
 
 	mu      sync.Mutex
 	used    int64
 	waiting list.List // of *guest, oldest first
 }
 
+// A stream is a TCP connection, or TLS over one.
+type stream interface {
+	net.Conn
+	CloseWrite() error
+}
+
 type guest struct {
-	*net.TCPConn
-	lobby *lobby
+	stream
+	socket *net.TCPConn
+	lobby  *lobby
 
 	arrived atomic.Bool
 	read    atomic.Int64 // of the request that is arriving
@@ -41,14 +50,18 @@ type guest struct {
 
 func (l *lobby) Accept() (net.Conn, error) {
 	conn, err := l.Listener.Accept()
-	if tcp, ok := conn.(*net.TCPConn); ok {
-		return &guest{TCPConn: tcp, lobby: l}, nil
+	switch tcp, ok := conn.(*net.TCPConn); {
+	case !ok:
+		return conn, err
+	case l.tls != nil: // the first read shakes hands, within the time for the headers
+		return &guest{stream: tls.Server(tcp, l.tls), socket: tcp, lobby: l}, nil
+	default:
+		return &guest{stream: tcp, socket: tcp, lobby: l}, nil
 	}
-	return conn, err
 }
 
 func (g *guest) Read(p []byte) (int, error) {
-	n, err := g.TCPConn.Read(p)
+	n, err := g.stream.Read(p)
 	if !g.arrived.Load() && g.read.Add(int64(n+lineCost*bytes.Count(p[:n], []byte("\n")))) > ownShare {
 		g.lobby.settle(g)
 	}
@@ -57,7 +70,7 @@ func (g *guest) Read(p []byte) (int, error) {
 
 func (g *guest) Close() error {
 	g.Arrived()
-	return g.TCPConn.Close()
+	return g.stream.Close()
 }
 
 // Arrived stops the count: the request is whole, or the rest of it will not be held.
@@ -80,10 +93,20 @@ func (l *lobby) settle(g *guest) {
 	defer l.mu.Unlock()
 	l.charge(g, max(0, g.read.Load()-ownShare))
 	for l.used > commonShare {
-		oldest, _ := l.waiting.Front().Value.(*guest)
-		l.charge(oldest, 0)
-		oldest.arrived.Store(true)
-		_ = oldest.TCPConn.Close() // its server closes it again, and would hear of a failure
+		victim := l.oldestLarge()
+		l.charge(victim, 0)
+		victim.arrived.Store(true)
+		_ = victim.socket.Close() // its server closes it again, and would hear of a failure
+	}
+}
+
+// oldestLarge returns the guest that has waited longest of those that hold the mean or more.
+func (l *lobby) oldestLarge() *guest {
+	mean := l.used / int64(l.waiting.Len())
+	for place := l.waiting.Front(); ; place = place.Next() {
+		if g, _ := place.Value.(*guest); g.charged >= mean {
+			return g
+		}
 	}
 }
 

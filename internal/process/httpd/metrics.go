@@ -2,11 +2,17 @@ package httpd
 
 import (
 	"cmp"
+	"log/slog"
+	"maps"
+	"net/http"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	dto "github.com/prometheus/client_model/go"
 )
 
 // requestMetrics counts by route pattern, never by path or method, so that no
@@ -57,4 +63,42 @@ func (m *requestMetrics) record(pattern string, status int, took time.Duration) 
 	}
 	s.count.Inc()
 	s.duration.Observe(took.Seconds())
+}
+
+func (s *Server) mountMetrics(mux *http.ServeMux) {
+	mux.Handle("GET /metrics", promhttp.HandlerFor(prometheus.GathererFunc(s.gather), promhttp.HandlerOpts{
+		ErrorLog:           slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
+		ErrorHandling:      promhttp.ContinueOnError,
+		DisableCompression: true, // a compressor takes more memory than it would save traffic
+	}))
+}
+
+// gather adds the configured labels to each series that has none of that name.
+func (s *Server) gather() ([]*dto.MetricFamily, error) {
+	families, err := s.Metrics.Gather()
+	for _, name := range slices.Sorted(maps.Keys(s.labels)) {
+		added := &dto.LabelPair{Name: &name, Value: new(s.labels[name])}
+		for _, family := range families {
+			for _, series := range family.GetMetric() {
+				if !slices.ContainsFunc(series.GetLabel(), func(l *dto.LabelPair) bool { return l.GetName() == name }) {
+					series.Label = append(slices.Clip(series.Label), added) // the collector keeps the slice
+				}
+			}
+		}
+	}
+	return families, err
+}
+
+// serveMetrics answers on the port for metrics, in plain HTTP, until stop is called.
+func (s *Server) serveMetrics() (stop func()) {
+	mux := http.NewServeMux()
+	s.mountMetrics(mux)
+	s.mountHealth(mux)
+	server := &http.Server{
+		Handler: mux, ReadHeaderTimeout: headerTimeout, ReadTimeout: readTimeout, WriteTimeout: writeTimeout,
+		IdleTimeout: idleTimeout, MaxHeaderBytes: ownShare,
+	}
+	s.log.Info("serving metrics", "listen", s.metricsPort.Addr().String())
+	go func() { _ = server.Serve(s.metricsPort) }() // it ends when the port is closed
+	return func() { _ = server.Close() }
 }

@@ -56,7 +56,7 @@ func (r *Resolver) openVault() (*vault.Client, error) {
 	}
 	settings := vault.Config{
 		Address: v.Address, Mount: v.Mount, Namespace: v.Namespace, CAFile: v.CAFile, CredentialsFile: v.CredentialsFile,
-		CacheTTL: v.CacheTTL, MaxStale: v.MaxStale, RegistryTTL: v.RegistryTTL,
+		CacheTTL: v.CacheTTL, MaxStale: v.MaxStale, RegistryTTL: v.RegistryTTL, RegistryMaxStale: v.RegistryMaxStale,
 		TrustedProxies: r.cfg.TrustedProxies, Logger: r.log,
 	}
 	if v.Token.IsSet() {
@@ -146,9 +146,9 @@ func trimmed(s config.Secret, value []byte, err error) ([]byte, error) {
 	return value, err
 }
 
-// Verifier is [signet.NewVerifier] with the resolver's log and metrics.
+// Verifier is [signet.NewVerifier] with the resolver's log, metrics and size of cache.
 func (r *Resolver) Verifier(c signet.Config) (*signet.Verifier, error) {
-	c.Logger, c.Observe = r.log, r.events.observe
+	c.Logger, c.Observe, c.ActiveTokens = r.log, r.events.observe, r.cfg.ActiveTokens
 	return signet.NewVerifier(r.ctx, c)
 }
 

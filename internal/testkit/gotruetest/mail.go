@@ -7,13 +7,27 @@ import (
 	"mime/quotedprintable"
 	"net"
 	"net/textproto"
+	"net/url"
 	"os"
 	"regexp"
 	"strings"
 	"time"
+
+	"github.com/golang-jwt/jwt/v5"
 )
 
 var href = regexp.MustCompile(`href="([^"]+)"`)
+
+// Invite has an administrator invite a new user to site, and returns their subject and the mailed link.
+func (s *Server) Invite(email, site string) (subject, link string) {
+	s.t.Helper()
+	admin, err := jwt.NewWithClaims(jwt.SigningMethodHS256, jwt.MapClaims{"role": "service_role"}).SignedString([]byte(s.Secret))
+	s.check(err)
+	link = s.MailedLink(func() {
+		subject = s.Post("/invite?redirect_to="+url.QueryEscape(site), admin, map[string]any{"email": email}).Text("id")
+	})
+	return subject, link
+}
 
 // MailedLink runs send and returns the link in the mail that it causes.
 func (s *Server) MailedLink(send func()) string {

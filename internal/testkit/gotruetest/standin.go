@@ -78,7 +78,7 @@ func newStandIn(server *Server) *standIn {
 func (s *standIn) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	in := input{query: r.URL.Query(), bearer: strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer ")}
 	route := map[string]func(input) answer{
-		"POST /signup": s.signup, "POST /logout": s.logout, "POST /otp": s.otp, "GET /verify": s.follow, "POST /verify": s.verify,
+		"POST /signup": s.signup, "POST /logout": s.logout, "POST /otp": s.otp, "POST /invite": s.invite, "GET /verify": s.follow, "POST /verify": s.verify,
 		"POST /token password": s.password, "POST /token refresh_token": s.refresh, "POST /token pkce": s.pkce,
 	}[strings.TrimSpace(r.Method+" "+r.URL.Path+" "+in.query.Get("grant_type"))]
 	if route == nil {
@@ -192,11 +192,24 @@ func (s *standIn) otp(in input) answer {
 	return answer{status: http.StatusOK, body: struct{}{}}
 }
 
+func (s *standIn) invite(in input) answer {
+	u, token := &user{id: rand.Text(), email: in.text("email")}, rand.Text()
+	s.users[u.email], s.links[token] = u, link{user: u}
+	s.mailed <- s.server.URL + "/verify?" + url.Values{"token": {token}, "type": {"invite"}, "redirect_to": in.query["redirect_to"]}.Encode()
+	return answer{status: http.StatusOK, body: map[string]any{"id": u.id}}
+}
+
 // follow spends a link on the first GET, whoever sends it.
 func (s *standIn) follow(in input) answer {
 	result := "error=access_denied&error_code=otp_expired"
 	if l, ok := s.links[in.query.Get("token")]; ok {
 		delete(s.links, in.query.Get("token"))
+		if in.query.Get("type") == "invite" { // which has no PKCE, and puts the tokens in the fragment
+			body, _ := json.Marshal(s.start(l.user, "otp").body) // it is made of maps and text
+			tokens := Reply{Body: body}
+			fragment := url.Values{"access_token": {tokens.Text("access_token")}, "refresh_token": {tokens.Text("refresh_token")}, "type": {"invite"}}
+			return answer{status: http.StatusSeeOther, location: in.query.Get("redirect_to") + "#" + fragment.Encode()}
+		}
 		code := rand.Text()
 		s.codes[code], result = l, "code="+code
 	}

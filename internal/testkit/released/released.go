@@ -57,7 +57,7 @@ func candidates(t testing.TB, list string) []string {
 	t.Helper()
 	routes := read(t, list)
 	for _, page := range []string{"http.md", "sessions.md"} {
-		manual, err := os.ReadFile(filepath.Join(root(t), "docs", page))
+		manual, err := os.ReadFile(filepath.Join(root(t), "docs", "reference", page))
 		check(t, err)
 		for _, m := range documentedRoute.FindAllStringSubmatch(string(manual), -1) {
 			if m[1] != "" {

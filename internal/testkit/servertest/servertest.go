@@ -105,15 +105,27 @@ func (s *Server) Replica(environ ...string) *Server {
 	return s.cluster.start(s.t, environ...)
 }
 
-func (c *cluster) start(t testing.TB, environ ...string) *Server {
+// Surroundings returns what a command has that is run beside s, with environ added.
+func (s *Server) Surroundings(environ ...string) issuer.Environment {
+	s.t.Helper()
+	return s.cluster.environment(s.t.Context(), s.t, environ)
+}
+
+func (c *cluster) environment(ctx context.Context, t testing.TB, environ []string) issuer.Environment {
 	t.Helper()
 	cfg, err := config.Load(c.file, append(c.environ[:len(c.environ):len(c.environ)], environ...))
 	if err != nil {
 		t.Fatal(err)
 	}
-	ctx, cancel := context.WithCancel(context.Background())
 	log := httpd.NewLogger(c, slog.LevelDebug)
-	env := issuer.Environment{Config: cfg, Log: log, Stdout: &c.printed, Resolver: trust.New(ctx, cfg, log), Now: c.now, Hasher: password.NewCheapHasher()}
+	return issuer.Environment{Config: cfg, Log: log, Stdout: &c.printed, Resolver: trust.New(ctx, cfg, log), Now: c.now, Hasher: password.NewCheapHasher()}
+}
+
+func (c *cluster) start(t testing.TB, environ ...string) *Server {
+	t.Helper()
+	ctx, cancel := context.WithCancel(context.Background())
+	env := c.environment(ctx, t, environ)
+	cfg := env.Config
 	ready, ended := make(chan *issuer.Issuer, 1), make(chan error, 1)
 	go func() { ended <- serve.Run(ctx, env, "test", func(i *issuer.Issuer) { ready <- i }) }()
 

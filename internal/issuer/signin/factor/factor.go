@@ -60,6 +60,10 @@ type Service struct {
 	// address could cost an honest user their passkeys.
 	VerifiedOnly bool
 
+	// RecoveryKey keys the hashes of recovery codes. The others did before the master key changed.
+	RecoveryKey        []byte
+	FormerRecoveryKeys [][]byte
+
 	Store      Store
 	Master     *master.Key
 	Challenges *challenge.Service

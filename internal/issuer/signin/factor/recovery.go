@@ -41,14 +41,14 @@ func (s *Service) newRecoveryCodes(ctx context.Context, userID string) ([]string
 		for j, b := range code {
 			code[j] = recoveryAlphabet[int(b)%len(recoveryAlphabet)] // 32 divides 256, so there is no bias
 		}
-		codes[i], hashes[i] = fmt.Sprintf("%s-%s-%s", code[:4], code[4:8], code[8:]), s.recoveryHash(userID, string(code))
+		codes[i], hashes[i] = fmt.Sprintf("%s-%s-%s", code[:4], code[4:8], code[8:]), recoveryHash(s.RecoveryKey, userID, string(code))
 	}
 	return codes, s.Store.ReplaceRecoveryCodes(ctx, userID, hashes)
 }
 
 // recoveryHash is keyed, so a copy of the database alone allows no search.
-func (s *Service) recoveryHash(userID, code string) []byte {
-	mac := hmac.New(sha256.New, s.Master.Derive("recovery codes"))
+func recoveryHash(key []byte, userID, code string) []byte {
+	mac := hmac.New(sha256.New, key)
 	fmt.Fprintf(mac, "%q%s", userID, code)
 	return mac.Sum(nil)
 }
@@ -58,8 +58,13 @@ func (s *Service) matchRecoveryCode(ctx context.Context, userID, code string) (s
 	if err != nil {
 		return nil, err
 	}
-	hash := s.recoveryHash(userID, code)
-	if !slices.ContainsFunc(hashes, func(h []byte) bool { return hmac.Equal(h, hash) }) {
+	var hash []byte
+	for _, key := range append(slices.Clip(s.FormerRecoveryKeys), s.RecoveryKey) {
+		if typed := recoveryHash(key, userID, code); slices.ContainsFunc(hashes, func(h []byte) bool { return hmac.Equal(h, typed) }) {
+			hash = typed
+		}
+	}
+	if hash == nil {
 		return nil, ErrCode.Because("it is not an unused recovery code of user %s", userID)
 	}
 	return func(ctx context.Context) error {

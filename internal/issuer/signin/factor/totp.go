@@ -199,3 +199,11 @@ func (s *Service) open(t TOTP) ([]byte, error) {
 	}
 	return secret, nil
 }
+
+// Imported returns an app that the user set up at another system, ready to be stored.
+func (s *Service) Imported(userID string, secret []byte) TOTP {
+	return TOTP{UserID: userID, Secret: s.Master.Seal(sealLabel(userID), secret), EnrolledAt: s.Now()}
+}
+
+// Exported returns an app's secret, for another system.
+func (s *Service) Exported(t TOTP) ([]byte, error) { return s.open(t) }

@@ -26,6 +26,7 @@ var (
 	ErrLastWay  = fault.New(fault.Conflict, "last_way_in", "this is your only way to sign in; add another one first")
 
 	errAddressTaken = account.ErrExists.Saying("an account with that email address exists; sign in to it as before, then link the provider on your account page")
+	errUnlinked     = account.ErrIDTaken.Saying("your account here is not linked to this provider; sign in to it another way, then link the provider on your account page")
 	errSecond       = ErrTaken.Saying("another account at that provider is linked already; unlink it first")
 )
 
@@ -70,6 +71,9 @@ type Store interface {
 // Service manages the links.
 type Service struct {
 	Issuers []string // of the providers that are configured
+	// Prefixes says, by a provider's URL, what to put before its id for an account to
+	// make a new user's id. Other providers' users get a random one.
+	Prefixes map[string]string
 	// OtherWays each report whether a user can sign in with neither a password nor a provider.
 	OtherWays []func(context.Context, account.User) (bool, error)
 
@@ -85,8 +89,11 @@ func (s *Service) Login(ctx context.Context, c signin.Client, p Person) (signin.
 	if errors.Is(err, ErrNotFound) {
 		u, err = s.signUp(ctx, c, p)
 	}
-	if errors.Is(err, ErrTaken) || errors.Is(err, account.ErrExists) { // another tab may just have made the account
-		if u, err = s.returning(ctx, p); errors.Is(err, ErrNotFound) {
+	if idTaken := errors.Is(err, account.ErrIDTaken); idTaken || errors.Is(err, ErrTaken) || errors.Is(err, account.ErrExists) {
+		switch u, err = s.returning(ctx, p); { // another tab may just have made the account
+		case errors.Is(err, ErrNotFound) && idTaken:
+			err = errUnlinked
+		case errors.Is(err, ErrNotFound):
 			err = errAddressTaken
 		}
 	}
@@ -142,6 +149,9 @@ func (s *Service) signUp(ctx context.Context, c signin.Client, p Person) (u acco
 		return u, err
 	}
 	draft := account.User{Email: address, EmailVerified: address != "", Profile: usable(p.Profile), Linked: p.Claims}
+	if prefix := s.Prefixes[p.Issuer]; prefix != "" {
+		draft.ID = prefix + p.Subject
+	}
 	// An account that nobody can sign in to would hold the link for good.
 	if err := s.SignIn.PassGates(ctx, proof(c, draft)); err != nil {
 		return u, err

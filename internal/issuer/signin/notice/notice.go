@@ -1,5 +1,5 @@
 // Package notice mails the owner of an account about each change to how it is
-// signed in to. It watches the audit log, so no change can forget to tell them.
+// signed in to, and each sign-in from a new device. It watches the audit log, so no change can forget to tell them.
 package notice
 
 import (
@@ -51,6 +51,7 @@ type Service struct {
 	Site     string // as readers know it
 	ResetURL string
 	LoginURL string
+	Store    Store
 	Accounts *account.Service
 	Outbox   mail.Outbox
 	Throttle *throttle.Shared // nil lifts the limit
@@ -66,6 +67,13 @@ func (s *Service) Observe(ctx context.Context, e audit.Event) error {
 	w, known := wordings[e.Type]
 	if !known && (strings.HasPrefix(e.Type, "factor.") || strings.HasPrefix(e.Type, "identity.")) {
 		w, known = wording{"The way you sign in was changed", "A second factor, passkey or linked login of your account was changed."}, true
+	}
+	if e.Type == "session.started" {
+		var err error
+		if known, err = s.isUnusual(ctx, e.Subject); err != nil {
+			return err
+		}
+		w = newDevice
 	}
 	if !known || ctx.Value(quietKey{}) != nil {
 		return nil

@@ -90,7 +90,7 @@ func (s *Service) verifyAssertion(ctx context.Context, response *protocol.Parsed
 	session := webauthn.SessionData{Challenge: response.Response.CollectedClientData.Challenge, UserVerification: protocol.VerificationRequired}
 	// WebAuthn says that this flag never changes, but iCloud Keychain's does.
 	p.Syncable = response.Response.AuthenticatorData.Flags.HasBackupEligible()
-	find := func(_, _ []byte) (webauthn.User, error) { return s.owner(u, p), nil }
+	find := func(_, _ []byte) (webauthn.User, error) { return owner{u, s.Handle(p), []Passkey{p}}, nil }
 	if _, err := s.webauthn.ValidateDiscoverableLogin(find, session, response); err != nil {
 		return u, p, because(ErrRefused, err)
 	}

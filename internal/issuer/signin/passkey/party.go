@@ -65,11 +65,19 @@ type owner struct {
 	passkeys []Passkey
 }
 
-// owner hashes the id, which may be personal or longer than a handle's 64 bytes.
 func (s *Service) owner(u account.User, passkeys ...Passkey) owner {
+	return owner{u, s.Handle(Passkey{UserID: u.ID}), passkeys}
+}
+
+// Handle returns what a passkey's authenticator knows its user by. That is a hash of the
+// id, which may be personal or longer than a handle's 64 bytes.
+func (s *Service) Handle(p Passkey) []byte {
+	if len(p.Handle) > 0 {
+		return p.Handle
+	}
 	mac := hmac.New(sha256.New, s.HandleKey)
-	mac.Write([]byte(u.ID))
-	return owner{u, mac.Sum(nil), passkeys}
+	mac.Write([]byte(p.UserID))
+	return mac.Sum(nil)
 }
 
 func (o owner) WebAuthnID() []byte          { return o.handle }

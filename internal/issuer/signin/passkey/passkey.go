@@ -44,6 +44,7 @@ type Passkey struct {
 	PublicKey  []byte   `json:"-"` // COSE
 	SignCount  uint32   `json:"-"`
 	Transports []string `json:"-"`
+	Handle     []byte   `json:"-"` // nil unless it was made under another master key
 }
 
 var encoding = base64.RawURLEncoding

@@ -17,6 +17,9 @@ import (
 // id once every replica has it. It starts to sign after PublishAhead or, with now,
 // on every replica before Rotate returns.
 func (r *Ring) Rotate(ctx context.Context, now bool) (id string, err error) {
+	if r.Given != nil {
+		return "", ErrKey.Saying("the key comes from %s; to rotate it, change that and restart", r.Given.Setting)
+	}
 	fresh, err := r.generate()
 	if err != nil {
 		return "", err
@@ -97,7 +100,7 @@ func (r *Ring) Import(ctx context.Context, id string, public crypto.PublicKey, p
 	}
 	k.KeepUntil = r.Now().Add(r.ImportedTTL)
 	// A key of another kind than the ring's would be rotated away at once.
-	if private == nil || k.Algorithm != r.Algorithm {
+	if private == nil || k.Algorithm != r.Algorithm || r.Given != nil {
 		k.State, k.Private = Retired, nil
 	}
 	return id, r.settle(ctx, r.change(ctx, func(ctx context.Context, keys []Key) error {

@@ -52,6 +52,7 @@ type Policy struct {
 	Algorithm    string        // with HS256 the ring makes none and retires those it has
 	Exclusive    bool          // verifiers accept no other algorithm
 	OAuth        bool          // the keys are marked as the OAuth provider's, and none is made until one is wanted
+	Given        *Given        // nil unless the settings name the key
 	RotateEvery  time.Duration // zero: only on request
 	PublishAhead time.Duration
 	LongestTTL   time.Duration // of the tokens that are signed without a call to Retain

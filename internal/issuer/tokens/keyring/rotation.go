@@ -40,7 +40,7 @@ func (p Policy) due(keys []Key, now time.Time) step {
 	}
 	active, pending := find(keys, Active), find(keys, Pending)
 	switch {
-	case p.Algorithm == "HS256":
+	case p.Algorithm == "HS256", p.Given != nil:
 	case pending != nil:
 		if active == nil || now.Sub(pending.Since) >= max(p.PublishAhead, lease) {
 			return step{activate, pending}
@@ -60,6 +60,12 @@ func (r *Ring) Maintain(ctx context.Context) error {
 		v, err := r.load(ctx)
 		if err != nil {
 			return err
+		}
+		if r.Given != nil && find(v.keys, Active) == nil { // a command has come before the first start
+			if err := r.Adopt(ctx); err != nil {
+				return err
+			}
+			continue
 		}
 		next := r.due(v.keys, r.Now())
 		if next.action == rest {

@@ -110,7 +110,7 @@ func (s *source) hold(raw []byte, keys []jwk.Key) {
 	clear(m.omitted)
 	m.mu.Unlock()
 
-	m.log.Info("mirroring keys", "event", "mirror.loaded", "source", s.name, "count", len(ids), "kids", ids)
+	m.log.Info("mirroring keys", "event", "mirror.loaded", "alias", "auth.extra_jwks.loaded", "source", s.name, "count", len(ids), "kids", ids)
 	if len(keys) > 0 {
 		m.advise.Do(func() {
 			m.log.Warn("/.well-known/jwks.json holds mirrored keys, and other JWT libraries take those for this issuer's own; " +
@@ -131,7 +131,8 @@ func (s *source) report(err error) {
 		return
 	}
 	if s.failure != err.Error() {
-		s.mirror.log.Warn("cannot read a source of mirrored keys", "event", "mirror.bad_source", "source", s.name, "cause", err, "keys_kept", len(s.keys))
+		s.mirror.log.Warn("cannot read a source of mirrored keys", "event", "mirror.bad_source", "alias", "auth.extra_jwks.bad_source",
+			"source", s.name, "cause", err, "keys_kept", len(s.keys))
 	}
 	s.failure = err.Error()
 	up.Set(0)

@@ -74,7 +74,8 @@ type Service struct {
 	Policy
 	MaxPerUser  int // sessions; 0 for any number
 	Store       Store
-	Key         []byte // makes each token's successor
+	Key         []byte   // makes each token's successor
+	FormerKeys  [][]byte // did so before the master key changed
 	Revocations *revocation.Feed
 	Audit       *audit.Log
 	Log         *slog.Logger
@@ -131,6 +132,11 @@ func (s *Service) Rotate(ctx context.Context, presented string, d Device, load L
 		next.Parent, next.Current = hash, successor.hash()
 		next.RotatedAt, next.ExpiresAt = now, s.expiry(read.CreatedAt, now)
 	case hmac.Equal(hash, read.Parent) && s.inGrace(read.RotatedAt, now):
+		for _, key := range s.FormerKeys {
+			if given := t.successor(key); hmac.Equal(given.hash(), read.Current) {
+				successor = given
+			}
+		}
 	default:
 		s.Log.WarnContext(ctx, "an old refresh token was used again; ending its session", "sid", read.ID, "sub", read.UserID, "address", d.Address)
 		if err := end(ctx, read); err != nil {

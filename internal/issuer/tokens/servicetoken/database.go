@@ -1,6 +1,7 @@
 package servicetoken
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -33,6 +34,8 @@ type Store interface {
 	FindServiceTokens(ctx context.Context, idOrName string) ([]Token, error)
 	// ServiceTokenByHash returns ErrNotFound if there is none.
 	ServiceTokenByHash(ctx context.Context, hash []byte) (Token, error)
+	// FreeTokenName lets another token have this one's name, by which it is no longer found.
+	FreeTokenName(ctx context.Context, id string) error
 	// RevokeServiceToken reports whether the token had not been revoked before.
 	RevokeServiceToken(ctx context.Context, id string, at time.Time) (bool, error)
 	// AddGroup returns ErrNameTaken if need be.
@@ -86,7 +89,7 @@ func (d *Database) find(ctx context.Context, idOrName string) ([]Token, error) {
 	return d.Store.FindServiceTokens(ctx, idOrName)
 }
 
-func (d *Database) issue(ctx context.Context, t Token) (raw string, err error) {
+func (d *Database) issue(ctx context.Context, t Token, replaced []Token) (raw string, err error) {
 	var digest []byte
 	var keyID string
 	if t.Kind == Opaque {
@@ -104,6 +107,12 @@ func (d *Database) issue(ctx context.Context, t Token) (raw string, err error) {
 	err = d.Store.Atomic(ctx, func(ctx context.Context) error {
 		if keyID != "" { // the token outlives the key's turn at signing
 			if err := d.Minter.Keys.Retain(ctx, keyID, t.ExpiresAt); err != nil {
+				return err
+			}
+		}
+		for _, old := range replaced {
+			old.RevokedAt = t.CreatedAt
+			if err := cmp.Or(d.Store.FreeTokenName(ctx, old.ID), d.revoke(ctx, old)); err != nil {
 				return err
 			}
 		}

@@ -12,10 +12,11 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/signet/signet/internal/issuer/audit"
+	"github.com/signet/signet/internal/vaultkv/registry"
 )
 
 // reserved are the groups that always exist.
-var reserved = []string{"admin", "public"}
+var reserved = registry.Reserved()
 
 // isGroupName is no regular expression, since these classes would make a large one.
 func isGroupName(name string) bool {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -16,9 +15,6 @@ import (
 	"github.com/signet/signet/internal/vaultkv"
 	"github.com/signet/signet/internal/vaultkv/registry"
 )
-
-// sharedName is the form of name that the registry's other programs can look up.
-var sharedName = regexp.MustCompile(`^[a-z0-9-]{3,}$`)
 
 // Registry is the home in Vault that several services share.
 type Registry struct {
@@ -72,8 +68,7 @@ func (r *Registry) find(ctx context.Context, idOrName string) ([]Token, error) {
 	}), err
 }
 
-// issue signs exactly the claims that the registry's other programs expect.
-func (r *Registry) issue(ctx context.Context, t Token) (string, error) {
+func (r *Registry) issue(ctx context.Context, t Token, replaced []Token) (string, error) {
 	switch {
 	case r.Minter.Secret == nil:
 		return "", ErrInvalid.Saying("a token in the shared registry is signed with the shared secret; set tokens.secret to {vault: PATH}")
@@ -81,27 +76,36 @@ func (r *Registry) issue(ctx context.Context, t Token) (string, error) {
 		return "", ErrInvalid.Saying("a token in the shared registry has groups and no scopes")
 	case len(t.Groups) == 0:
 		return "", ErrInvalid.Saying("a token in the shared registry needs a group; public always exists")
-	case !sharedName.MatchString(t.Name):
+	case !registry.ValidName(t.Name):
 		return "", ErrInvalid.Saying("in the shared registry a token's name is 3 to 64 letters, digits and hyphens")
 	}
-	signed, err := r.Minter.Sign(ctx, mint.Claims{
-		"jti": t.ID, "groups": t.Groups, "aud": r.Minter.Audience,
-		"iat": t.CreatedAt.Unix(), "nbf": t.CreatedAt.Unix(), "exp": t.ExpiresAt.Unix(),
-	})
+	record := registry.Token{
+		ID: t.ID, Name: &t.Name, Groups: t.Groups,
+		CreatedAt: registry.Time{Time: t.CreatedAt}, ExpiresAt: registry.Time{Time: t.ExpiresAt},
+	}
+	signed, err := r.Minter.Sign(ctx, record.Claims(r.Minter.Audience))
 	if err != nil {
 		return "", err
 	}
 	if err := r.writeReserved(ctx, t.CreatedAt); err != nil {
 		return "", err
 	}
-	err = r.Records.AddToken(ctx, registry.Token{
-		ID: t.ID, Name: &t.Name, Groups: t.Groups,
-		CreatedAt: registry.Time{Time: t.CreatedAt}, ExpiresAt: registry.Time{Time: t.ExpiresAt},
-	})
+	var namesakes []string
+	for _, old := range replaced {
+		namesakes = append(namesakes, old.ID)
+	}
+	err = r.Records.AddToken(ctx, record, namesakes...)
 	if errors.Is(err, registry.ErrTaken) {
 		return "", t.nameTaken()
 	}
-	return signed.Raw, r.record(ctx, t.event("created"), err)
+	// Vault has no transactions. In this order a failure leaves the old token working.
+	err = r.record(ctx, t.event("created"), err)
+	for _, old := range replaced {
+		if old.RevokedAt = t.CreatedAt; err == nil && old.Status != Revoked {
+			err = r.revoke(ctx, old)
+		}
+	}
+	return signed.Raw, err
 }
 
 func (r *Registry) revoke(ctx context.Context, t Token) error {

@@ -24,6 +24,9 @@ type Request struct {
 	Name           string
 	Scopes, Groups []string
 	TTL            time.Duration // zero: the default for a JWT, and no expiry for an opaque token
+	// Replace takes the name over from the token that has it, and revokes that one. With
+	// no scopes and no groups, the new token gets the old one's.
+	Replace bool
 }
 
 // Kind returns the kind of token that r asks for. The issuer's scopes are never in

@@ -9,6 +9,7 @@ package servicetoken
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -41,7 +42,8 @@ type home interface {
 	tokens(ctx context.Context, after string, limit int) ([]Token, error)
 	// find returns the token with that id, or else all with that name.
 	find(ctx context.Context, idOrName string) ([]Token, error)
-	issue(ctx context.Context, t Token) (raw string, err error)
+	// issue revokes the tokens that t replaces, whose name it may then have.
+	issue(ctx context.Context, t Token, replaced []Token) (raw string, err error)
 	revoke(ctx context.Context, t Token) error
 	groups(ctx context.Context) ([]Group, error)
 	addGroup(ctx context.Context, g Group) error
@@ -76,6 +78,9 @@ func (s *Service) Create(ctx context.Context, req Request) (raw string, t Token,
 	if req, err = req.normalized(); err != nil {
 		return "", Token{}, err
 	}
+	if req, err = s.inherit(ctx, req); err != nil {
+		return "", Token{}, err
+	}
 	t = Token{ID: uuid.NewString(), Name: req.Name, Kind: req.Kind(), Scopes: req.Scopes, Groups: req.Groups, CreatedAt: s.now()}
 	home := s.homes()[0]
 	switch {
@@ -93,10 +98,30 @@ func (s *Service) Create(ctx context.Context, req Request) (raw string, t Token,
 		return "", Token{}, err
 	}
 	t = t.asOf(t.CreatedAt)
-	if raw, err = home.issue(ctx, t); err != nil {
+	var replaced []Token
+	if req.Replace {
+		if replaced, err = home.find(ctx, t.Name); err != nil {
+			return "", Token{}, err
+		}
+		replaced = slices.DeleteFunc(replaced, func(old Token) bool { return !strings.EqualFold(old.Name, t.Name) })
+	}
+	if raw, err = home.issue(ctx, t, replaced); err != nil {
 		return "", Token{}, err
 	}
 	return raw, t, nil
+}
+
+// inherit gives a bare request to replace a token what that token allows.
+func (s *Service) inherit(ctx context.Context, req Request) (Request, error) {
+	if !req.Replace || len(req.Scopes)+len(req.Groups) > 0 {
+		return req, nil
+	}
+	old, _, err := s.find(ctx, req.Name)
+	if errors.Is(err, ErrNotFound) {
+		return req, nil
+	}
+	req.Scopes, req.Groups = old.Scopes, old.Groups
+	return req, err
 }
 
 // Tokens returns one page of tokens: those whose ids follow after, in that order.
@@ -143,7 +168,7 @@ func (s *Service) find(ctx context.Context, idOrName string) (found Token, in ho
 		if err != nil {
 			return Token{}, nil, err
 		}
-		for _, t := range tokens {
+		for _, t := range current(tokens) {
 			if strings.EqualFold(t.ID, idOrName) {
 				return t.asOf(s.Now()), home, nil
 			}
@@ -158,4 +183,13 @@ func (s *Service) find(ctx context.Context, idOrName string) (found Token, in ho
 	}
 	slices.Sort(ids)
 	return Token{}, nil, ErrInvalid.Saying("%d tokens are named %q; give one of the ids %s", len(ids), found.Name, strings.Join(ids, ", "))
+}
+
+// current leaves out the namesakes that have been replaced.
+func current(tokens []Token) []Token {
+	live := slices.DeleteFunc(slices.Clone(tokens), func(t Token) bool { return !t.RevokedAt.IsZero() || t.Status == Revoked })
+	if len(live) > 0 || len(tokens) == 0 {
+		return live
+	}
+	return []Token{slices.MaxFunc(tokens, func(a, b Token) int { return a.CreatedAt.Compare(b.CreatedAt) })}
 }

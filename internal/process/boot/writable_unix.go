@@ -1,6 +1,6 @@
 //go:build unix
 
-package issuer
+package boot
 
 import "golang.org/x/sys/unix"
 
