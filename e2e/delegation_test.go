@@ -6,6 +6,9 @@ import (
 	"crypto/rand"
 	"crypto/x509"
 	"encoding/pem"
+	"net/http"
+	"net/http/httptest"
+	"sync/atomic"
 	"testing"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -45,7 +48,6 @@ func TestDelegationExampleRuns(t *testing.T) {
 
 func TestDelegationExampleChecksBothTheActorAndTheTarget(t *testing.T) {
 	provider := signettest.NewIssuer(t)
-	desk := newSupportDesk(t, "sam", "SESSION_ISSUER="+provider.URL())
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
 		t.Fatal(err)
@@ -54,9 +56,15 @@ func TestDelegationExampleChecksBothTheActorAndTheTarget(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got := desk.issuer.Try(string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})), "keys", "import", "-", "--delegation"); got.Code != 0 {
-		t.Fatal(got.Stderr)
-	}
+	var closed atomic.Value // a subject or an organisation, in the team's own tables
+	tables := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if gone := closed.Load(); gone == r.Header.Get("X-Auth-Subject") || gone == r.Header.Get("X-Auth-Org") {
+			w.WriteHeader(http.StatusUnauthorized)
+		}
+	}))
+	defer tables.Close()
+	desk := newSupportDesk(t, "sam", "SESSION_ISSUER="+provider.URL(), "STATUS_URL="+tables.URL, "DELEGATION_SCOPES=read:domain,admin:org")
+	desk.issuer.Env = append(desk.issuer.Env, "SIGNET_DELEGATION_SIGNING_KEY="+string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})))
 	desk.start()
 	operations := map[string]string{"organization_role": "operations"}
 	sam := provider.Token(signettest.Claims{"sub": "sam", "aud": "authenticated", "app_metadata": operations})
@@ -65,7 +73,7 @@ func TestDelegationExampleChecksBothTheActorAndTheTarget(t *testing.T) {
 	token := desk.delegate(sam).Session().Access
 	claims := jwt.MapClaims{}
 	if _, err := jwt.ParseWithClaims(token, claims, func(*jwt.Token) (any, error) { return key.Public(), nil }); err != nil {
-		t.Fatalf("the imported key did not sign: %v", err)
+		t.Fatalf("the given key did not sign: %v", err)
 	}
 	if act, _ := claims["act"].(map[string]any); act["sub"] != "sam" || act["role"] != "operations" || act["actor_org_id"] != "support" || act["iat"] != claims["iat"] {
 		t.Errorf("act is %v", act)
@@ -80,6 +88,15 @@ func TestDelegationExampleChecksBothTheActorAndTheTarget(t *testing.T) {
 	}
 	wantTexts(t, desk.gateway.Log(), "delegated request")
 
+	for _, gone := range []string{"sam", "acme"} {
+		closed.Store(gone)
+		desk.gateway.Call("GET", "/auth/verify", token, nil).Want(401, "token_revoked")
+		desk.delegate(sam).Want(401)
+	}
+	closed.Store("nobody")
+
+	demoted := provider.Token(signettest.Claims{"sub": "sam", "aud": "authenticated", "app_metadata": map[string]string{"organization_role": "owner"}})
+	desk.delegate(demoted).Want(403, "not_an_operator")
 	desk.delegate(ana).Want(403, "not_an_operator")
 	desk.delegate(token).Want(403, "not_an_operator")
 	desk.gateway.Call("GET", "/auth/verify", provider.Token(signettest.Claims(claims)), nil).Want(401)

@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"encoding/json"
 	"html"
 	"net/http"
 	"os"
@@ -19,22 +18,16 @@ import (
 )
 
 func TestGitHubExampleFromLoginToRevocation(t *testing.T) {
-	file := func(name string) string {
-		text, err := os.ReadFile(rig.Root("examples/github-login/" + name))
-		if err != nil {
-			t.Fatal(err)
-		}
-		return string(text)
-	}
 	redis := testenv.Redis(t, "--notify-keyspace-events", "Kg$x")
-	github := githubtest.Start(t, githubtest.User{ID: 583231, Login: "octo", Emails: []githubtest.Email{{Email: "octo@example.test", Verified: true}}})
-	issuer := rig.New(t, "serve", file("signet.yaml"))
+	github := githubtest.Start(t, githubtest.User{ID: 87654321, Login: "octo", Emails: []githubtest.Email{{Email: "octo@example.test", Verified: true}}})
+	issuer := rig.New(t, "serve", checkoutFile(t, "examples/github-login/signet.yaml"))
 	issuer.Env = []string{
 		"PUBLIC_URL=" + issuer.URL, "REDIS_URL=" + redis.URL, "REFRESH_GRACE=0s",
+		"JWT_AUDIENCE=battlebots-api", "DEFAULT_PERMISSIONS=bot:create,bot:deploy,competition:join",
 		"GITHUB_CLIENT_ID=" + githubtest.ClientID, githubtest.Environ, "GITHUB_URL=" + github.URL, "GITHUB_API_URL=" + github.URL + "/api/v3",
 	}
 	issuer.Start()
-	api := rig.Gateway(t, file("api.yaml"), issuer.Env...)
+	api := rig.Gateway(t, checkoutFile(t, "examples/github-login/api.yaml"), issuer.Env...)
 
 	b := browsertest.New(t, issuer.URL)
 	login := func() browsertest.Reply {
@@ -42,7 +35,7 @@ func TestGitHubExampleFromLoginToRevocation(t *testing.T) {
 		return b.Open(html.UnescapeString(approve[1])).Want(t, http.StatusOK, "You are signed in")
 	}
 	ask := func(token string) rig.Reply {
-		return api.Call(http.MethodGet, "/auth/verify", "", nil, "Cookie", "access_token="+token)
+		return api.Call(http.MethodGet, "/auth/verify", "", nil, "X-Forwarded-Method", "GET", "Cookie", "access_token="+token)
 	}
 	refused := func(what, token string) {
 		t.Helper()
@@ -50,6 +43,16 @@ func TestGitHubExampleFromLoginToRevocation(t *testing.T) {
 	}
 	post := func(path string) browsertest.Reply {
 		return b.Fetch(http.MethodPost, path, "", "X-CSRF-Token", b.Cookie("csrf_token"))
+	}
+
+	inRedis := func(command, token string, args ...string) string {
+		parsed, _ := jws.Parse(token)
+		args = append([]string{"-u", redis.URL, command, "revoked:jwt:" + parsed.Payload.Get("jti").Text()}, args...)
+		out, err := exec.CommandContext(t.Context(), testenv.Need(t, "redis-cli"), args...).CombinedOutput()
+		if err != nil {
+			t.Fatalf("%v\n%s", err, out)
+		}
+		return strings.TrimSpace(string(out))
 	}
 
 	cookies := strings.Join(login().Header.Values("Set-Cookie"), "\n") + "\n"
@@ -69,24 +72,23 @@ func TestGitHubExampleFromLoginToRevocation(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, claim := range []string{
-		`"aud":"platform-api"`, `"github_id":"583231"`, `"github_username":"octo"`, `"username":"octo"`, `"email":"octo@example.test"`,
-		`"roles":["user"]`, `"permissions":["project:create","project:deploy"]`, `"nbf":`,
+		`"sub":"github:87654321"`, `"aud":"battlebots-api"`, `"github_id":"87654321"`, `"github_username":"octo"`, `"username":"octo"`, `"email":"octo@example.test"`,
+		`"roles":["user"]`, `"permissions":["bot:create","bot:deploy","competition:join"]`, `"nbf":`,
 	} {
 		if !strings.Contains(string(token.Payload), claim) {
 			t.Errorf("%s is not in %s", claim, token.Payload)
 		}
 	}
 
-	b.Fetch(http.MethodPost, "/auth/refresh", "").Want(t, http.StatusForbidden)
-	post("/auth/refresh").Want(t, http.StatusNoContent)
+	issuer.Call(http.MethodPost, "/api/auth/signup", "", rig.JSON{"email": "eve@example.test", "password": rig.Password}).Want(http.StatusForbidden)
+	for sent, status := range map[string]int{"": 403, "wrong": 403, b.Cookie("csrf_token"): 200} {
+		api.Call(http.MethodGet, "/auth/verify", "", nil, "X-Forwarded-Method", "POST", "Sec-Fetch-Site", "same-origin", "X-CSRF-Token", sent,
+			"Cookie", "access_token="+first+"; csrf_token="+b.Cookie("csrf_token")).Want(status)
+	}
+
+	b.Fetch(http.MethodPost, "/auth/refresh", "").Want(t, http.StatusNoContent)
 	second := b.Cookie("access_token")
-	var claims struct{ JTI string }
-	if err := json.Unmarshal([]byte(token.Payload), &claims); err != nil {
-		t.Fatal(err)
-	}
-	if out, err := exec.CommandContext(t.Context(), testenv.Need(t, "redis-cli"), "-u", redis.URL, "SET", "revoked:jwt:"+claims.JTI, "1", "EX", "900").CombinedOutput(); err != nil {
-		t.Fatalf("%v\n%s", err, out)
-	}
+	inRedis("SET", first, "1", "EX", "900")
 	refused("another program's key in Redis", first)
 	ask(second).Want(http.StatusOK)
 
@@ -99,6 +101,7 @@ func TestGitHubExampleFromLoginToRevocation(t *testing.T) {
 	ask(third).Want(http.StatusOK)
 	post("/auth/logout").Want(t, http.StatusOK)
 	refused("a logout", third)
+	rig.Eventually(t, "the token's own key in Redis", func() bool { return inRedis("EXISTS", third) == "1" })
 }
 
 func TestGitHubExampleRuns(t *testing.T) {

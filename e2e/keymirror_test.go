@@ -10,6 +10,9 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -67,18 +70,36 @@ func TestKeyMirrorExampleRuns(t *testing.T) {
 }
 
 func TestKeyMirrorExampleTakesOverAnIssuersKeyUsersAndClaims(t *testing.T) {
-	database := "postgresql+asyncpg://" + strings.SplitN(testenv.Postgres(t), "://", 2)[1]
-	issuer := mirrorProcess(t, "serve", "issuer.yaml", "DATABASE_URL="+database, "SIGNET_MASTER_KEY="+strings.Repeat("m", 32))
+	database := testenv.Postgres(t)
+	issuer := mirrorProcess(t, "serve", "issuer.yaml", "DATABASE_URL="+strings.Replace(database, "postgres://", "postgresql+asyncpg://", 1),
+		"SIGNET_MASTER_KEY="+strings.Repeat("m", 32), "SIGNET_KEYS_SIGNING_KEY_FILE=data/auth_rsa_private.pem", "SIGNET_KEYS_SIGNING_KID_FILE=data/auth_rsa_kid.txt",
+		"LOG_FILE_DIR=logs", "AUTH_SERVICE=dataland-auth", "APP_ENV=staging")
 	old := newRSAIssuer(t, "local-0a1b2c3d")
 	der, err := x509.MarshalPKCS8PrivateKey(old.key)
 	if err != nil {
 		t.Fatal(err)
 	}
-	issuer.Run("keys", "import", issuer.WriteFile("private.pem", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}))), "--kid", old.kid)
-	issuer.Run("users", "import", issuer.WriteFile("users.csv", fmt.Sprintf(
-		"id,sub,email,hash,salt,full_name,location,profile_photo_url,stripe_customer_id,created_at\n"+
-			"1,u-1,ana@example.test,%x,pepper,Ana,Lima,https://example.test/ana.png,cus_1,2024-03-05 09:30:00+00\n", sha256.Sum256([]byte("pepper"+"four")))))
-	issuer.Start()
+	issuer.WriteFile("data/auth_rsa_private.pem", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})))
+	issuer.WriteFile("data/auth_rsa_kid.txt", old.kid+"\n")
+	issuer.WriteFile("data/extra_jwks.json", newRSAIssuer(t, "dataland-rs256-1").keySet())
+	run := func(program string, args ...string) string {
+		cmd := exec.CommandContext(t.Context(), program, args...)
+		cmd.Dir, cmd.Env = issuer.Dir, append(issuer.Env, "PATH="+filepath.Dir(rig.Binary(t))+":"+os.Getenv("PATH"))
+		out, err := cmd.CombinedOutput()
+		if err != nil {
+			t.Fatalf("%v\n%s", err, out)
+		}
+		return string(out)
+	}
+	run(testenv.Need(t, "psql"), database, "--command", fmt.Sprintf(`CREATE TABLE auth_server_users (id serial, sub text, email text, hash text, salt text,
+		full_name text, location text, profile_photo_url text, stripe_customer_id text, created_at timestamptz);
+		INSERT INTO auth_server_users VALUES (1, 'u-1', 'ana@example.test', '%x', 'pepper', 'Ana', 'Lima', 'https://example.test/ana.png', 'cus_1', '2024-03-05 09:30:00+00')`,
+		sha256.Sum256([]byte("pepper"+"four"))))
+	wantTexts(t, run(rig.Root("examples/key-mirror/move-in")), "Imported 1 user")
+	issuer.Start().Call("GET", jwksPath, "", nil).Want(200, old.kid, "dataland-rs256-1")
+	issuer.Call("GET", "/metrics", "", nil).Want(200, `service="dataland-auth"`)
+	wantTexts(t, run("cat", "logs/auth.log"), "auth.extra_jwks.loaded")
+	issuer.Call("POST", "/api/auth/signup", "", rig.JSON{"email": "curator@example.com", "password": "secret"}).Session()
 	verifier := mirrorProcess(t, "gateway", "verifier.yaml", "JWKS_URL="+issuer.URL+jwksPath).Start()
 
 	before := old.token(jwt.MapClaims{"iss": mirrorIssuerName, "aud": "agent", "sub": "u-1"})
@@ -107,13 +128,13 @@ func TestKeyMirrorExampleOutlivesTheOutsideIssuer(t *testing.T) {
 	defer server.Close()
 	issuer := mirrorProcess(t, "serve", "issuer.yaml", "AUTH_EXTRA_JWKS_PATH=extra.json", "AUTH_EXTRA_JWKS_JSON="+inline.keySet())
 	issuer.WriteFile("extra.json", "{not JSON")
-	wantTexts(t, issuer.Start().Log(), "mirror.bad_source")
+	wantTexts(t, issuer.Start().Log(), "mirror.bad_source", "auth.extra_jwks.bad_source")
 
 	primary := "JWKS_URL=" + issuer.URL + jwksPath
 	verifier := mirrorProcess(t, "gateway", "verifier.yaml", primary, fmt.Sprintf(`JWKS_URLS=[%q, %q]`, issuer.URL+jwksPath, server.URL)).Start()
 	token := outside.token(jwt.MapClaims{"user_id": 42, "aud": "a phone", "token_type": "access"})
 	awaitVerdict(t, verifier, token, 200)
-	wantTexts(t, verifier.Log(), "fallback key set", outside.kid)
+	wantTexts(t, verifier.Log(), "JWT accepted by FALLBACK JWKS provider "+server.URL, outside.kid)
 
 	issuer.WriteFile("extra.json", outside.keySet())
 	rig.Eventually(t, "the mirrored key", func() bool { return strings.Contains(issuer.Call("GET", jwksPath, "", nil).Body, outside.kid) })
@@ -139,11 +160,23 @@ func TestKeyMirrorExampleGuardsTheDeploy(t *testing.T) {
 		"no key set":          {[]string{"APP_ENV=production", "JWKS_URL="}, 1, "JWKS_URL is empty"},
 		"only a fallback":     {[]string{"APP_ENV=production", "JWKS_URL=", "JWKS_URLS=https://other.example.test"}, 1, "JWKS_URL is empty"},
 		"skip in production":  {[]string{"APP_ENV=production", keys, "AUTH_SKIP=true"}, 1, "insecure_skip_verify"},
-		"skip in development": {[]string{keys, "AUTH_SKIP=true"}, 0, "warning"},
+		"skip in development": {[]string{"JWKS_URL=", "AUTH_SKIP=true"}, 0, "warning"},
+		"staging":             {[]string{"APP_ENV=staging", keys, "AUTH_SKIP=true"}, 0, "warning"},
+		"a misspelling":       {[]string{"APP_ENV=prodution", keys, "AUTH_SKIP=true"}, 1, "prodution"},
 	} {
 		got := mirrorProcess(t, "gateway", "verifier.yaml", tt.env...).Try("", "check")
 		if got.Code != tt.code || !strings.Contains(got.Stdout+got.Stderr, tt.says) {
 			t.Errorf("%s: got %+v, want exit %d and %q", name, got, tt.code, tt.says)
+		}
+	}
+}
+
+func TestKeyMirrorExampleShowsTokensOnlyOutsideProduction(t *testing.T) {
+	for env, shown := range map[string]bool{"development": true, "production": false} {
+		issuer := mirrorProcess(t, "serve", "issuer.yaml", "APP_ENV="+env, "AUTH_PUBLIC_URL=https://auth.example.test").Start()
+		page := issuer.Call("GET", "/", "", nil, "Cookie", "__Host-signet_access="+issuer.SignUp(visitor).Access)
+		if strings.Contains(page.Body, "eyJ") != shown {
+			t.Errorf("in %s: %d %s", env, page.Status, page.Body)
 		}
 	}
 }

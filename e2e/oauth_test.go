@@ -199,7 +199,7 @@ func (p *provider) withGoOIDC(t *testing.T) {
 	ok(err)
 }
 
-// withOAuth2Proxy uses the settings of docs/oauth.md, but refreshes at every request.
+// withOAuth2Proxy uses the settings of docs/guides/third-party-app.md, but refreshes at every request.
 func (p *provider) withOAuth2Proxy(t *testing.T) {
 	addr := testenv.FreeAddr(t)
 	site := "http://" + addr

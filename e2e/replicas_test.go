@@ -25,14 +25,30 @@ const replicaIssuer = "urn:example:auth"
 // startReplicas starts one replica for each URL of a database, all at once.
 func startReplicas(t *testing.T, yaml string, databases ...string) (replicas []*rig.Process) {
 	t.Helper()
+	return startReplicasAs(t, func(*rig.Process) string { return replicaIssuer }, yaml, databases...)
+}
+
+// startReplicasAs is startReplicas with an iss that depends on the first replica.
+func startReplicasAs(t *testing.T, issuer func(first *rig.Process) string, yaml string, databases ...string) (replicas []*rig.Process) {
+	t.Helper()
 	for _, database := range databases {
 		replica := rig.New(t, "serve", yaml+"master_key: {env: MASTER_KEY}\n",
-			"MASTER_KEY="+strings.Repeat("m", 32), "SIGNET_TOKENS_ISSUER="+replicaIssuer, "SIGNET_DATABASE_URL="+database)
-		replica.Launch()
+			"MASTER_KEY="+strings.Repeat("m", 32), "SIGNET_DATABASE_URL="+database)
 		replicas = append(replicas, replica)
+		replica.Env = append(replica.Env, "SIGNET_TOKENS_ISSUER="+issuer(replicas[0]))
+		replica.Launch()
 	}
 	awaitReady(replicas...)
 	return replicas
+}
+
+func issuerOf(replica *rig.Process) string {
+	for _, pair := range replica.Env {
+		if issuer, found := strings.CutPrefix(pair, "SIGNET_TOKENS_ISSUER="); found {
+			return issuer
+		}
+	}
+	return replica.URL
 }
 
 func awaitReady(processes ...*rig.Process) {
@@ -45,6 +61,11 @@ func awaitReady(processes ...*rig.Process) {
 // replicas, through the relay that it returns.
 func startSubscriber(t *testing.T, replicas ...*rig.Process) (*rig.Process, *rig.Relay) {
 	t.Helper()
+	return startSubscriberWith(t, "", replicas...)
+}
+
+func startSubscriberWith(t *testing.T, settings string, replicas ...*rig.Process) (*rig.Process, *rig.Relay) {
+	t.Helper()
 	var addrs []string
 	for _, replica := range replicas {
 		addrs = append(addrs, replica.Addr)
@@ -55,9 +76,9 @@ func startSubscriber(t *testing.T, replicas ...*rig.Process) (*rig.Process, *rig
     audience: signet
     jwks_urls: ["http://%[2]s/.well-known/jwks.json"]
     revocations: {url: "http://%[2]s/api/revocations", token: {env: FEED_TOKEN}}
-`, replicaIssuer, balancer.Addr)
+`, issuerOf(replicas[0]), balancer.Addr)
 	token := replicas[0].Run("token", "create", "--name", "gateway-"+strings.ToLower(rand.Text()), "--scope", "revocations:read")
-	return rig.Gateway(t, yaml, "FEED_TOKEN="+token), balancer
+	return rig.Gateway(t, yaml+settings, "FEED_TOKEN="+token), balancer
 }
 
 // awaitRevoked waits until each process refuses the token as revoked.
@@ -161,7 +182,7 @@ func startTimerVerifier(t *testing.T, from *rig.Process) *timerVerifier {
 	})
 	token := from.Run("token", "create", "--name", "timer", "--scope", "revocations:read")
 	verifier, err := signet.NewVerifier(t.Context(), signet.Config{Logger: new(testenv.Log).Logger(), Issuers: []signet.Issuer{{
-		URL: replicaIssuer, Audience: "signet",
+		URL: issuerOf(from), Audience: "signet",
 		KeySet:      func(context.Context) ([]byte, error) { return []byte(v.keys.Load().(string)), nil },
 		Revocations: signet.Revocations{URL: from.URL + "/api/revocations", Token: signet.StaticSecret(token)},
 	}}})

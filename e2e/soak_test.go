@@ -32,11 +32,14 @@ func TestSoak(t *testing.T) {
 		t.Fatal("give a duration from 1m to 12h")
 	}
 	database := startPair(t)
-	replicas := startReplicas(t, crowdSettings+"keys: {rotate_every: 20s, publish_ahead: 10s}\n", database.url, database.url, database.url)
+	hooks := startHookReceiver(t)
+	settings := crowdSettings + hooks.settings + "keys: {rotate_every: 20s, publish_ahead: 10s}\n"
+	replicas := startReplicasAs(t, func(first *rig.Process) string { return first.URL }, settings, database.url, database.url, database.url)
 	spared, victims := replicas[0], replicas[1:]
 	// The gateway leaves the spared replica alone, so that kills cut its feed.
-	gateway, _ := startSubscriber(t, victims...)
+	gateway, _ := startSubscriberWith(t, "gateway: {end_streams: revocation, upstream: "+endlessApp(t)+"}", victims...)
 	c := startCrowd(t, 8, replicas, append(verifyURLs(append(replicas, gateway)...), startTimerVerifier(t, spared).url))
+	grants, streams := c.useGrants(spared), c.holdStreams(gateway)
 	replicaUsage, gatewayUsage := watchUsage(t, spared), watchUsage(t, gateway)
 
 	var disruptions []disruption
@@ -73,6 +76,10 @@ func TestSoak(t *testing.T) {
 	gatewayUsage.judge(t, "gateway")
 	awaitReady(replicas...)
 	c.finish()
+	hooks.judge(t, c)
+	if t.Logf("%d OAuth grants, %d streams", grants.Load(), streams.Load()); grants.Load() == 0 || streams.Load() == 0 {
+		t.Error("a kind of client got nothing done")
+	}
 	t.Logf("%d kills, %d database restarts, %d failovers, %d key rotations", kills, restarts, failovers, strings.Count(keyEvents(t, spared), "retired"))
 	judgeDelays(t, c.sightings, disruptions)
 }

@@ -1,9 +1,9 @@
 package e2e
 
 import (
-	"fmt"
+	"crypto/rand"
+	"net"
 	"net/http"
-	"net/http/httptest"
 	"os"
 	"os/exec"
 	"strings"
@@ -111,14 +111,70 @@ func TestSupabaseExampleMovesToAKeySetByOneVariable(t *testing.T) {
 	rig.Call(t, "GET", app+"/readyz", "", nil).Want(200)
 }
 
-func TestSupabaseExampleFrontsAnAppInAnyLanguage(t *testing.T) {
+// startPythonApp starts app.py behind gateway.yaml. record replaces the app's records.
+func startPythonApp(t *testing.T, auth *gotruetest.Server) (site string, record func(subject, text string)) {
+	t.Helper()
+	addr, records := testenv.FreeAddr(t), writeTemp(t, "records.json", "{}")
+	_, port, _ := net.SplitHostPort(addr)
+	testenv.Run(t, addr, "env", "RECORDS_FILE="+records, testenv.Need(t, "python3"), rig.Root("examples/supabase-session/app.py"), port)
+	gateway := rig.New(t, "gateway", checkoutFile(t, "examples/supabase-session/gateway.yaml"),
+		"APP_URL=http://"+addr, "STATUS_URL=http://"+addr+"/_status", "COOKIE_PREFIX=rbo", "CSRF_SECRET="+strings.Repeat("c", 32),
+		"GOTRUE_URL="+auth.URL, "GOTRUE_ISSUER="+auth.URL, "GOTRUE_JWT_SECRET="+auth.Secret, "GOTRUE_AUDIENCE="+gotruetest.Audience)
+	gateway.Env = append(gateway.Env, "PUBLIC_URL=http://"+gateway.Addr)
+	return "http://" + gateway.Start().Addr, func(subject, text string) {
+		if err := os.WriteFile(records, []byte(strings.ReplaceAll(text, "SUBJECT", subject)), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+func TestSupabaseExampleLetsAPythonAppsTablesDecide(t *testing.T) {
 	auth := gotruetest.New(t)
 	email, subject, _ := supabaseUser(t, auth)
-	app := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { fmt.Fprintln(w, r.Header["X-Auth-Subject"]) }))
-	defer app.Close()
-	gateway := rig.Gateway(t, checkoutFile(t, "examples/supabase-session/gateway.yaml"), "APP_URL="+app.URL, "CSRF_SECRET="+strings.Repeat("c", 32),
-		"GOTRUE_URL="+auth.URL, "GOTRUE_JWT_SECRET="+auth.Secret, "GOTRUE_AUDIENCE="+gotruetest.Audience)
-	b := browsertest.New(t, gateway.URL)
-	b.Login(email, gotruetest.Password).Want(t, 200, subject)
-	wantClaims(t, b.Cookie("app_session"), map[string]string{"sub": `"` + subject + `"`})
+	site, record := startPythonApp(t, auth)
+	b := browsertest.New(t, site)
+
+	b.Login(email, gotruetest.Password).Want(t, 403)
+	record(subject, `{"clients": {"SUBJECT": {"name": "Ana Núñez"}}}`)
+	b.Open("/").Want(t, 200, "Ana Núñez, you are among the clients")
+	b.Open("/admin", "X-Auth-App-Role", "admin").Want(t, 403)
+	b.Open("/_status").Want(t, 403)
+	record(subject, `{"staff": `)
+	b.Open("/").Want(t, 503)
+	record(subject, `{"clients": {"SUBJECT": {"name": "Ana"}}, "staff": {"SUBJECT": {"name": "Sam", "role": "admin"}}}`)
+	b.Open("/admin").Want(t, 200, "Sam, you are among the staff")
+	b.Fetch("POST", "/", "").Want(t, 403, "csrf_failed")
+	b.Fetch("POST", "/", "", "X-CSRF-Token", b.Cookie("rbo_csrf")).Want(t, 200, "Saved")
+
+	t.Log("A session from before the move has only its refresh cookie left")
+	old := auth.Post("/token?grant_type=password", "", map[string]any{"email": email, "password": gotruetest.Password})
+	b = browsertest.New(t, site)
+	b.SetCookie("rbo_refresh", old.Text("refresh_token"), "/auth/refresh")
+	b.Fetch("POST", "/auth/refresh", "", "Origin", "https://elsewhere.test", "Sec-Fetch-Site", "cross-site").Want(t, 403)
+	cookies := strings.Join(b.Fetch("POST", "/auth/refresh", "").Want(t, 204).Header.Values("Set-Cookie"), "\n")
+	wantTexts(t, cookies, "rbo_session=ey", "; Path=/auth/refresh; Max-Age=2592000; HttpOnly; SameSite=Lax")
+	b.Open("/").Want(t, 200, "Sam")
+}
+
+func TestSupabaseExampleSignsAnInvitedPersonInOnceTheyConfirm(t *testing.T) {
+	auth := gotruetest.New(t)
+	site, record := startPythonApp(t, auth)
+	email := strings.ToLower(rand.Text()) + "@example.test"
+	subject, link := auth.Invite(email, site+"/")
+	record(subject, `{"staff": {"SUBJECT": {"name": "Sam"}}}`)
+
+	tab := rig.Chromium(t).Open(link).Want("Continue as " + email)
+	if strings.Contains(tab.URL(), "token") {
+		t.Errorf("the tokens stay in the history: %.60s", tab.URL())
+	}
+	tab.Click("#arrival button").Want("Hello Sam")
+
+	t.Log("Once only its refresh cookie is left, the session resumes")
+	tab.DropCookies("rbo_session", "rbo_csrf").Open(site + "/").Want("Hello Sam")
+
+	t.Log("A link that shows one address and holds another's session signs nobody in")
+	_, _, shown := supabaseUser(t, auth)
+	theirs := auth.Post("/token?grant_type=password", "", map[string]any{"email": auth.AddUser(), "password": gotruetest.Password})
+	tab.Open(site + "/auth/confirm#access_token=" + shown + "&refresh_token=" + theirs.Text("refresh_token")).Want("Continue as")
+	tab.Click("#arrival button").Want("has expired")
 }

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"crypto/rand"
 	"crypto/sha256"
 	"fmt"
 	"net"
@@ -175,7 +176,7 @@ func TestVaultRotationUnderLoadSwitchesEachServiceOnce(t *testing.T) {
 	rig.Eventually(t, "load", func() bool { return before.Load() > 200 || t.Failed() })
 	old := team.cli.Run("secret", "fingerprint")
 	rotated := rotateInVault(team.vault, strings.Repeat("5e", 32))
-	next.Store(new(team.mint("nightly-2")))
+	next.Store(new(team.mint("hourly")))
 	clients.Wait()
 
 	if want := int64(clientsEach * len(team.services) * roundsAfter); switched.Load() != want {
@@ -191,10 +192,15 @@ func TestVaultRotationUnderLoadSwitchesEachServiceOnce(t *testing.T) {
 func TestSealedVaultIsAnOutageThatEndsByItself(t *testing.T) {
 	team := startVaultTeam(t)
 	team.want(200, team.token)
-	late := team.member("gateway", "service.hcl")
+	late, strict := team.member("gateway", "service.hcl"), team.member("gateway", "service.hcl")
+	strict.Env = append(strict.Env, "REGISTRY_MAX_STALE=0")
+	strict.Start().Call(http.MethodGet, "/auth/verify", team.token, nil).Want(200)
 	team.vault.Seal()
 	time.Sleep(vaultRegistryTTL)
-	team.want(503, team.token)
+	team.want(200, team.token)
+	team.services = append(team.services, strict)
+	strict.Call(http.MethodGet, "/auth/verify", team.token, nil).Want(503)
+	strict.Call(http.MethodGet, "/readyz", "", nil).Want(503)
 	if r := late.Try("", "gateway"); r.Code != 1 || !strings.Contains(r.Stderr, "sealed") {
 		t.Errorf("a start while Vault is sealed: %+v", r)
 	}
@@ -294,4 +300,26 @@ func fourFreePorts(t *testing.T) (first string) {
 		return free(port+1) && free(port+2) && free(port+3)
 	})
 	return first
+}
+
+func TestVaultExampleTakesATeamsOwnPathsAndKeepsNamesThroughARotation(t *testing.T) {
+	server := vaulttest.Start(t)
+	member := func(command, policy string) *rig.Process {
+		policy = strings.ReplaceAll(checkoutFile(t, "examples/vault-services/"+policy), "shared/", "gofr/")
+		return rig.New(t, command, checkoutFile(t, "examples/vault-services/signet.yaml"),
+			"VAULT_URL="+server.URL, "VAULT_CREDS_FILE="+server.Credentials(vaulttest.Role{Policy: policy}), "VAULT_NAMESPACE=", "VAULT_MOUNT=",
+			"VAULT_PATH_PREFIX=gofr/auth", "JWT_AUDIENCE=gofr-api", "JWT_SECRET_PATH=gofr/config/jwt-signing-secret", "JWT_SECRET_TTL=300")
+	}
+	rotate := func() {
+		server.Put("gofr/config/jwt-signing-secret", map[string]any{"value": rand.Text() + rand.Text()})
+	}
+	rotate()
+	cli, service := member("serve", "cli.hcl"), member("gateway", "service.hcl").Start()
+	old := cli.Run("token", "create", "--name", "nightly", "--group", "public")
+	wantClaims(t, old, map[string]string{"aud": `"gofr-api"`})
+	awaitVerdict(t, service, old, 200)
+
+	rotate()
+	awaitVerdict(t, service, cli.Run("token", "create", "--name", "nightly", "--replace"), 200)
+	awaitVerdict(t, service, old, 401)
 }

@@ -73,9 +73,10 @@ has_python() {
 missing_packages() {
 	local program
 	has_postgresql || echo postgresql
-	for program in pgbouncer redis-server nginx caddy chromium; do
+	for program in pgbouncer redis-server nginx caddy chromium pebble jq; do
 		has "$program" || echo "$program"
 	done
+	has promtool || echo prometheus
 	has_python 'jwt, cryptography' || echo python3-jwt python3-cryptography
 	has_python 'authlib, requests' || echo python3-authlib python3-requests
 	[[ -f /usr/lib/apache2/modules/mod_auth_openidc.so ]] || echo apache2-bin libapache2-mod-auth-openidc
@@ -98,8 +99,12 @@ apt_install() {
 
 # install_packages does what it can. The caller finds out what is still missing.
 install_packages() {
-	local package
+	local package answer
 	has apt-get || return 0
+	if ((EUID != 0)) && [[ -t 0 ]]; then
+		read -rp "Install $* with sudo apt-get? [y/N] " answer
+		[[ $answer == [Yy]* ]] || return 0
+	fi
 	say "installing $*"
 	as_root apt-get update -qq >&2 || say "apt-get update failed; trying with the lists at hand"
 	for package; do # singly, as not every release has them all

@@ -1,4 +1,4 @@
-"""A service in another language, written from docs/vault.md alone.
+"""A service in another language, written from docs/reference/vault.md alone.
 
 It shares no code with Signet, and is as strict as the Python services that use
 the same layout: aud is a string, times have no zone, and groups go by the index.

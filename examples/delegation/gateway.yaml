@@ -2,6 +2,10 @@
 # Two trust domains that share no key, issuer or audience.
 listen: ${GATEWAY_LISTEN:-127.0.0.1:9001}
 
+gateway:
+  status:
+    url: ${STATUS_URL:-} # your own tables, asked at each request
+
 trust:
   # Customers, and operators in their own name. These tokens may not have act.
   - issuer: ${SESSION_ISSUER}

@@ -16,6 +16,8 @@ delegation:
 gateway:
   method_header: X-Forwarded-Method
   uri_header: X-Forwarded-Uri
+  status:
+    url: ${STATUS_URL:-} # your own tables, asked before each mint
 
 trust:
   - issuer: ${SESSION_ISSUER}

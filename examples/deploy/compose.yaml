@@ -1,4 +1,4 @@
-# The issuer on PostgreSQL; see docs/install.md.
+# The issuer on PostgreSQL; see docs/reference/install.md.
 # Untested: `docker-compose config` (1.29) accepts this file, but it has not been run.
 services:
   signet:

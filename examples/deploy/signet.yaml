@@ -3,6 +3,7 @@ env: production
 public_url: https://auth.example.com
 listen: 127.0.0.1:9000
 trusted_proxies: [127.0.0.1]
+metrics: {listen: 127.0.0.1:9464}
 data_dir: /var/lib/signet
 
 login:

@@ -17,3 +17,7 @@ cookies:
 
 gateway:
   await_issuer: true
+  upstream: ${API_URL:-}
+  method_header: X-Forwarded-Method
+  rules:
+    - csrf: token # a request that changes something needs X-CSRF-Token, whatever its origin

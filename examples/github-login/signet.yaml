@@ -9,6 +9,7 @@ github:
   client_secret: {env: GITHUB_CLIENT_SECRET}
   url: ${GITHUB_URL:-https://github.com}
   api_url: ${GITHUB_API_URL:-https://api.github.com}
+  subject_prefix: "github:"
 
 tokens:
   audience: ${JWT_AUDIENCE:-platform-api}
@@ -17,7 +18,7 @@ tokens:
   refresh_ttl: 7d
   refresh_grace: ${REFRESH_GRACE:-30s}
   default_roles: [user]
-  default_permissions: ["project:create", "project:deploy"]
+  default_permissions: ${DEFAULT_PERMISSIONS:-project:create,project:deploy}
   claim_aliases: {username: github_username}
 
 keys:
@@ -30,6 +31,8 @@ cookies:
   same_site: strict
 
 login:
+  methods: ${LOGIN_METHODS:-github}
+  pin_network: ${PIN_NETWORK:-false}
   reauthenticate: true # an access token alone cannot change how a user signs in
 passwords:
   refuse_guessable: true

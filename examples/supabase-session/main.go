@@ -46,6 +46,7 @@ func run(ctx context.Context) error {
 	}
 	listen := cmp.Or(os.Getenv("LISTEN"), "127.0.0.1:3000")
 	publicURL := cmp.Or(os.Getenv("PUBLIC_URL"), "http://"+listen)
+	prefix := cmp.Or(os.Getenv("COOKIE_PREFIX"), "app")
 	db := records(cmp.Or(os.Getenv("RECORDS_FILE"), "records.json"))
 
 	sessions, err := session.New(ctx, session.Config{
@@ -53,7 +54,7 @@ func run(ctx context.Context) error {
 		Backend:    backend,
 		PublicURL:  publicURL,
 		CSRFSecret: signet.StaticSecret(os.Getenv("CSRF_SECRET")),
-		Cookies:    session.Cookies{Access: "app_session", Refresh: "app_refresh", CSRF: "app_csrf"},
+		Cookies:    session.Cookies{Access: prefix + "_session", Refresh: prefix + "_refresh", CSRF: prefix + "_csrf"},
 		LoginURL:   "/login",
 		// The order matters: someone who is both comes in as staff.
 		Resolvers: []session.Resolver{session.Resolve(db.staff), session.Resolve(db.client)},

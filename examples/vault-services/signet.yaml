@@ -9,6 +9,7 @@ vault:
   credentials_file: ${VAULT_CREDS_FILE:-/run/secrets/vault_creds}
   cache_ttl: ${JWT_SECRET_TTL:-300}s
   registry: ${VAULT_PATH_PREFIX:-shared/auth}
+  registry_max_stale: ${REGISTRY_MAX_STALE:-300}s # for which a known token passes while Vault is down
 
 # What the CLI signs with.
 tokens:

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/cdproto/target"
 	"github.com/chromedp/chromedp"
 
@@ -84,6 +85,16 @@ func try[T any](tab *Tab, action chromedp.Action[T]) (T, error) {
 func (tab *Tab) Open(url string) *Tab {
 	tab.t.Helper()
 	Run(tab, chromedp.Navigate(url))
+	return tab
+}
+
+// DropCookies deletes the cookies with those names that the open page has, as their expiry would.
+func (tab *Tab) DropCookies(names ...string) *Tab {
+	tab.t.Helper()
+	for _, name := range names {
+		_, err := chromedp.Call(tab.Context, network.DeleteCookies, network.DeleteCookiesParams{Name: name, URL: tab.URL()})
+		check(tab.t, err)
+	}
 	return tab
 }
 

@@ -16,10 +16,11 @@ import (
 // Process is a signet serve or signet gateway. Its address and folder last
 // through a restart, and its fields may be changed while it is stopped.
 type Process struct {
-	Addr string   // host:port, passed as SIGNET_LISTEN
-	URL  string   // http://localhost:port, which is also the default public_url
-	Dir  string   // the working folder, with signet.yaml and by default data_dir
-	Env  []string // NAME=value
+	Addr    string   // host:port, passed as SIGNET_LISTEN
+	URL     string   // http://localhost:port, which is also the default public_url
+	Dir     string   // the working folder, with signet.yaml and by default data_dir
+	Env     []string // NAME=value
+	Program string   // a [Release] to run in place of [Binary]
 
 	t       testing.TB
 	command string
@@ -145,6 +146,8 @@ func (p *Process) Log() string {
 func (p *Process) binary() string {
 	if older := os.Getenv("SIGNET_GATEWAY_BINARY"); older != "" && p.command == "gateway" {
 		return older
+	} else if p.Program != "" {
+		return p.Program
 	}
 	return Binary(p.t)
 }

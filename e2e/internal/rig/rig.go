@@ -80,7 +80,7 @@ type Result struct {
 // whether or not it has started. stdin is the command's input.
 func (p *Process) Try(stdin string, args ...string) Result {
 	p.t.Helper()
-	binary := Binary(p.t)
+	binary := p.binary()
 	ctx, cancel := context.WithTimeout(context.Background(), Patience)
 	defer cancel()
 	var stdout, stderr bytes.Buffer
@@ -103,10 +103,20 @@ func (p *Process) Run(args ...string) string {
 	return strings.TrimSpace(result.Stdout)
 }
 
-// prepare keeps the developer's own settings from the command.
+// KillAfter runs a command beside the process, and gives it kill -9 if it takes that long.
+func (p *Process) KillAfter(d time.Duration, args ...string) {
+	ctx, cancel := context.WithTimeout(context.Background(), d)
+	defer cancel()
+	_ = p.prepare(exec.CommandContext(ctx, p.binary(), args...)).Run() // the caller looks at what it left
+}
+
+// inherited keeps the developer's own settings from a command.
+func inherited() []string {
+	return slices.DeleteFunc(os.Environ(), func(pair string) bool { return strings.HasPrefix(pair, "SIGNET_") })
+}
+
 func (p *Process) prepare(cmd *exec.Cmd) *exec.Cmd {
-	inherited := slices.DeleteFunc(os.Environ(), func(pair string) bool { return strings.HasPrefix(pair, "SIGNET_") })
-	cmd.Dir, cmd.Env = p.Dir, slices.Concat(inherited, []string{"SIGNET_LISTEN=" + p.Addr}, p.Env)
+	cmd.Dir, cmd.Env = p.Dir, slices.Concat(inherited(), []string{"SIGNET_LISTEN=" + p.Addr}, p.Env)
 	endWithParent(cmd)
 	return cmd
 }
