@@ -1,6 +1,6 @@
 // Package bench measures Signet beside its baselines. Run it with scripts/bench;
 // docs/performance.md gives the method of each row.
 //
-// Each benchmark runs once, times its own rounds and adds rows to one table. A
-// missed target is reported there. Only a wrong answer fails a benchmark.
+// Each benchmark runs once, times its own rounds and adds rows to one table. A wrong
+// answer fails its benchmark, and a missed target fails the run.
 package bench

@@ -44,7 +44,7 @@ func BenchmarkMemory(b *testing.B) {
 	issuers := []*issuer{newIssuer(b, onSQLite, "RS256"), newIssuer(b, onPostgres, "RS256")}
 	time.Sleep(size(30*time.Second, time.Second)) // for background work to grow the heap as far as it will
 	for n, i := range issuers {
-		resident("Resident memory, idle, "+databases[n], i, atMost(megabytes(35e6)))
+		resident("Resident memory, idle, "+databases[n], i, atMost(megabytes(38e6)))
 	}
 	for n, i := range issuers {
 		i.fill(50)

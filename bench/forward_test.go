@@ -124,9 +124,11 @@ const (
 	eachInTurn = `
 local requests, at = {}, 0
 function init()
+	math.randomseed(os.time())
 	for token in tokens:gmatch("%S+") do
 		requests[#requests + 1] = wrk.format(nil, nil, {Authorization = "Bearer " .. token})
 	end
+	at = math.random(#requests)
 end
 function request()
 	at = at % #requests + 1

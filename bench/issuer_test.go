@@ -43,7 +43,10 @@ type issuer struct {
 
 // newIssuer leaves the rate limits on. It trusts the benchmark as a proxy, so
 // that each request can come from another client.
-func newIssuer(b *testing.B, database, alg string) *issuer {
+func newIssuer(b *testing.B, database, alg string) *issuer { return issuerOf(b, "", database, alg) }
+
+// issuerOf is newIssuer with another release's program.
+func issuerOf(b *testing.B, program, database, alg string) *issuer {
 	i := &issuer{b: b, yaml: "trusted_proxies: [127.0.0.1]\nmaster_key: {env: MASTER_KEY}\n" +
 		fmt.Sprintf("tokens: {issuer: %q, audience: %s, algorithm: %s}\n", issuerName, audience, alg)}
 	if database == onPostgres {
@@ -52,7 +55,9 @@ func newIssuer(b *testing.B, database, alg string) *issuer {
 	}
 	key := make([]byte, 32)
 	rand.Read(key)
-	i.Process = rig.Serve(b, i.yaml, "MASTER_KEY="+base64.StdEncoding.EncodeToString(key))
+	i.Process = rig.New(b, "serve", i.yaml, "MASTER_KEY="+base64.StdEncoding.EncodeToString(key))
+	i.Program = program
+	i.Start()
 
 	query := "SELECT sqlite_version()"
 	if database == onPostgres { // which gives no row unless commits are durable

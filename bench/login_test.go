@@ -28,6 +28,21 @@ func BenchmarkLogin(b *testing.B) {
 	})
 }
 
+func BenchmarkIdle(b *testing.B) {
+	const rounds = 15
+	i := newIssuer(b, onSQLite, "RS256")
+	i.fill(2 * rounds)
+	login := i.logins()
+	var afterPause, following []float64
+	for range size(rounds, 1) {
+		time.Sleep(4 * time.Second)
+		afterPause = append(afterPause, login())
+		time.Sleep(100 * time.Millisecond)
+		following = append(following, login())
+	}
+	report("Login after 4 s of idling", millis(percentile(afterPause, 50)), "one that follows another", millis(percentile(following, 50)), ratioAtMost(1.3))
+}
+
 // hashCost reads argon2's parameters from a stored hash.
 func (i *issuer) hashCost() (kib, passes uint32, lanes uint8) {
 	db := i.open()

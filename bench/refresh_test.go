@@ -28,16 +28,21 @@ func refreshRows(b *testing.B, database, alg string) {
 	i.fill(size(10_000, refreshClients))
 	own, work := i.sessions(refreshClients), "Refresh, "+alg+", "+database
 	contenders, want := []func() float64{own.rate, func() float64 { return s.limit(b) }}, noTarget
+	peer, beside := "Supabase Auth", ratioAtLeast(3)
 	if alg == "RS256" {
 		want = ratioAtLeast(0.45)
 		if url := os.Getenv("GOTRUE_URL"); url != "" && database == onPostgres {
 			contenders = append(contenders, supabaseSessions(b, url).rate)
 		}
+	} else {
+		old := issuerOf(b, rig.Release(b, rig.FirstRelease), database, alg)
+		old.fill(size(10_000, refreshClients))
+		contenders, peer, beside = append(contenders, old.sessions(refreshClients).rate), "the first release", ratioAtLeast(1.3)
 	}
 	rates := interleave(12, contenders...)
 	report(work, perSecond(rates[0]), "the signing limit", perSecond(rates[1]), want)
 	if len(rates) > 2 {
-		report(work, perSecond(rates[0]), "Supabase Auth", perSecond(rates[2]), noTarget)
+		report(work, perSecond(rates[0]), peer, perSecond(rates[2]), beside)
 	}
 	times := takeTurns(301,
 		func() float64 { return seconds(func() { ok(b, own.refresh(0)) }) },

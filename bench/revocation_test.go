@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/http"
 	"runtime"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -15,18 +17,46 @@ import (
 )
 
 func BenchmarkRevocation(b *testing.B) {
-	eachDatabase(b, func(b *testing.B, database string) { revocationRows(b, database, "the same replica", false) })
-	b.Run("replicas", func(b *testing.B) { revocationRows(b, onPostgres, "another replica", true) })
+	logouts, soon := size(200, 5), aim(atMost(millis(0.1)))
+	eachDatabase(b, func(b *testing.B, database string) {
+		i := newIssuer(b, database, "RS256")
+		i.fill(logouts)
+		i.logoutRows(subscribers(b, i.Process, 100), "the same replica, "+database, logouts, soon)
+	})
+	b.Run("replicas", func(b *testing.B) {
+		i := newIssuer(b, onPostgres, "RS256")
+		i.fill(logouts)
+		i.logoutRows(subscribers(b, rig.Serve(b, i.yaml, i.Env...), 100), "another replica, "+onPostgres, logouts, soon)
+	})
 }
 
-func revocationRows(b *testing.B, database, where string, across bool) {
-	i, logouts := newIssuer(b, database, "RS256"), size(200, 5)
-	i.fill(logouts)
-	feed := i.Process
-	if across {
-		feed = rig.Serve(b, i.yaml, i.Env...)
-	}
-	verifiers, c := subscribers(b, feed, 100), newClient(b, "http://"+i.Addr)
+func BenchmarkCrowd(b *testing.B) {
+	eachDatabase(b, func(b *testing.B, database string) {
+		i, logouts := newIssuer(b, database, "RS256"), size(30, 2)
+		i.fill(1000)
+		verifiers := subscribers(b, i.Process, size(5000, 50))
+		i.logoutRows(verifiers, "the same replica, "+database, logouts, atMost(millis(0.25)))
+
+		calm := interleave(5, i.logins())[0]
+		i.Stop()
+		time.Sleep(2 * time.Second) // for the subscribers' pauses to reach their longest
+		i.Start()
+		login, all := i.logins(), fmt.Sprintf("\nsignet_revocation_subscribers %d\n", len(verifiers))
+		var slowest float64
+		took := seconds(func() {
+			rig.Eventually(b, "the subscribers to return", func() bool {
+				slowest = max(slowest, login())
+				return strings.Contains(i.Call(http.MethodGet, "/metrics", "", nil).Body, all)
+			})
+		})
+		work := fmt.Sprintf("%s subscribers after a restart, %s, ", commas(len(verifiers)), database)
+		report(work+"until all are back", millis(took), "", figure{}, noTarget)
+		report(work+"the slowest login meanwhile", millis(slowest), "one before", millis(calm), atMost(millis(1)))
+	})
+}
+
+func (i *issuer) logoutRows(verifiers []*signet.Verifier, of string, logouts int, want target) {
+	b, c := i.b, newClient(i.b, "http://"+i.Addr)
 	var delays, replies []float64
 	for n := range logouts {
 		r, err := c.post("/api/auth/refresh", `{"refresh":"`+filledToken(n)+`"}`)
@@ -47,9 +77,9 @@ func revocationRows(b *testing.B, database, where string, across bool) {
 			return err
 		})
 	}
-	work := fmt.Sprintf("Logout to refusal, %d subscribers of %s, %s, ", len(verifiers), where, database)
+	work := fmt.Sprintf("Logout to refusal, %s subscribers of %s, ", commas(len(verifiers)), of)
 	report(work+"p50", millis(percentile(delays, 50)), "the logout's reply", millis(percentile(replies, 50)), noTarget)
-	report(work+"p99", millis(percentile(delays, 99)), "the logout's reply", millis(percentile(replies, 99)), aim(atMost(millis(0.1))))
+	report(work+"p99", millis(percentile(delays, 99)), "the logout's reply", millis(percentile(replies, 99)), want)
 }
 
 // subscribers each follow the feed on a connection of their own.

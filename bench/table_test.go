@@ -14,7 +14,8 @@ var (
 	tablePath = flag.String("table", "", "write the table to this `file`")
 	quick     = flag.Bool("quick", false, "use tiny sizes, only to see that each row runs")
 
-	rows []string
+	rows   []string
+	missed int
 )
 
 func TestMain(m *testing.M) {
@@ -22,6 +23,10 @@ func TestMain(m *testing.M) {
 	if len(rows) > 0 && *tablePath != "" {
 		const head = "| Work | Signet | Baseline | Ratio | Target | Holds |\n|---|--:|---|--:|---|---|\n"
 		check(os.WriteFile(*tablePath, []byte(machine()+"\n\n"+head+strings.Join(rows, "\n")+"\n"), 0o600))
+	}
+	if missed > 0 && !*quick {
+		fmt.Printf("%d rows miss their targets\n", missed)
+		status = 1
 	}
 	os.Exit(status)
 }
@@ -80,7 +85,7 @@ func atMost(most figure) target {
 	return target{"≤ " + most.String(), func(got, _ float64) bool { return got <= most.value }}
 }
 
-// aim marks a target that goes beyond what Signet promises.
+// aim marks a target that goes beyond what Signet promises, and whose miss fails no run.
 func aim(t target) target { return target{"aim: " + t.text, t.holds} }
 
 // report adds a row. Its ratio is always Signet's figure over the baseline's.
@@ -90,7 +95,12 @@ func report(work string, got figure, baseline string, base figure, want target) 
 		baseline, ratioText = baseline+": "+base.String(), figure{value: ratio}.String()
 	}
 	if want.holds != nil {
-		verdict = map[bool]string{true: "yes", false: "**no**"}[want.holds(got.value, ratio)]
+		if verdict = "yes"; !want.holds(got.value, ratio) {
+			verdict = "**no**"
+			if !strings.HasPrefix(want.text, "aim") {
+				missed++
+			}
+		}
 	}
 	rows = append(rows, fmt.Sprintf("| %s | %v | %s | %s | %s | %s |", work, got, baseline, ratioText, want.text, verdict))
 }

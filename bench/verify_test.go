@@ -73,15 +73,7 @@ func BenchmarkVerify(b *testing.B) {
 func verifyRows(b *testing.B, s *signer) {
 	alg, revoked := s.method.Alg(), fixedSource{denyList(10_000)}
 	tokens := s.tokens(b, size(1000, 200))
-	each := func(verify checker, tokens []string) float64 {
-		return processorTime(b, func() {
-			for _, token := range tokens {
-				if err := verify(token); err != nil {
-					b.Fatal(err)
-				}
-			}
-		}) / float64(len(tokens))
-	}
+	each := func(verify checker, tokens []string) float64 { return timeEach(b, verify, tokens) }
 	warm, again := s.verifier(b.Context(), revoked), slices.Repeat(tokens, 20)
 	each(warm, tokens)
 	contenders := []func() float64{
@@ -126,6 +118,15 @@ func verifyRows(b *testing.B, s *signer) {
 	report(work+", allocations", allocations(s.verifier(b.Context(), revoked), tokens), libraries[0].name, peerAllocations, noTarget)
 }
 
+// timeEach returns the processor time of one call.
+func timeEach(b *testing.B, verify checker, tokens []string) float64 {
+	return processorTime(b, func() {
+		for _, token := range tokens {
+			check(verify(token))
+		}
+	}) / float64(len(tokens))
+}
+
 // forge gives a token another's signature.
 func forge(token, other string) string {
 	return token[:strings.LastIndexByte(token, '.')] + other[strings.LastIndexByte(other, '.'):]
@@ -147,11 +148,16 @@ func (s *signer) bare(token string) error {
 
 // verifier has its keys, and has seen no token.
 func (s *signer) verifier(ctx context.Context, revoked signet.RevocationSource) checker {
+	return s.sizedVerifier(ctx, signet.Config{}, revoked)
+}
+
+func (s *signer) sizedVerifier(ctx context.Context, config signet.Config, revoked signet.RevocationSource) checker {
 	entry := signet.Issuer{URL: s.url, Audience: audience, Revocations: signet.Revocations{Source: revoked, MaxStaleness: time.Hour}}
 	if secret, shared := s.public.([]byte); shared {
 		entry.Secret = signet.StaticSecret(string(secret))
 	}
-	v := must(signet.NewVerifier(ctx, signet.Config{Issuers: []signet.Issuer{entry}}))
+	config.Issuers = []signet.Issuer{entry}
+	v := must(signet.NewVerifier(ctx, config))
 	return func(token string) error {
 		_, err := v.Verify(ctx, token)
 		return err
