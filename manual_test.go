@@ -9,6 +9,8 @@ import (
 	"testing"
 )
 
+var fenced = regexp.MustCompile("(?ms)^```.*?^```")
+
 // TestTheManualPointsOnlyAtWhatExists checks each relative link, with its
 // heading, and each test that a page names.
 func TestTheManualPointsOnlyAtWhatExists(t *testing.T) {
@@ -17,7 +19,7 @@ func TestTheManualPointsOnlyAtWhatExists(t *testing.T) {
 		if isPage := strings.HasSuffix(path, ".md"); isPage || strings.HasSuffix(path, "_test.go") {
 			text, err := os.ReadFile(path)
 			if isPage {
-				pages[path] = string(text)
+				pages[path] = fenced.ReplaceAllString(string(text), "")
 			} else {
 				tests += string(text)
 			}
