@@ -84,7 +84,7 @@ func TestKeyMirrorExampleTakesOverAnIssuersKeyUsersAndClaims(t *testing.T) {
 	issuer.WriteFile("data/extra_jwks.json", newRSAIssuer(t, "dataland-rs256-1").keySet())
 	run := func(program string, args ...string) string {
 		cmd := exec.CommandContext(t.Context(), program, args...)
-		cmd.Dir, cmd.Env = issuer.Dir, append(issuer.Env, "PATH="+filepath.Dir(rig.Binary(t))+":"+os.Getenv("PATH"))
+		cmd.Dir, cmd.Env = issuer.Dir, append([]string{"PATH=" + filepath.Dir(rig.Binary(t)) + ":" + os.Getenv("PATH")}, issuer.Env...)
 		out, err := cmd.CombinedOutput()
 		if err != nil {
 			t.Fatalf("%v\n%s", err, out)

@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -97,10 +98,10 @@ func TestAChangeOfTheMasterKeySurvivesAKillAtAnyTime(t *testing.T) {
 		want, next := issuer.Run("users", "export", "--factors"), strings.Repeat("n", 32)
 
 		for wait, changed := 10*time.Millisecond, false; !changed; wait += wait / 2 {
-			issuer.Env = append(env, "SIGNET_NEW_MASTER_KEY="+next)
+			issuer.Env = append(slices.Clip(env), "SIGNET_NEW_MASTER_KEY="+next)
 			issuer.KillAfter(wait, "keys", "change-master")
 			if changed = issuer.Try("", "check").Code != 0; changed {
-				issuer.Env = append(env, "SIGNET_MASTER_KEY="+next)
+				issuer.Env = append(slices.Clip(env), "SIGNET_MASTER_KEY="+next)
 			}
 			if issuer.Run("users", "export", "--factors") != want {
 				t.Fatalf("after a kill at %v the factors differ", wait)

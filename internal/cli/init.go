@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -34,8 +35,10 @@ passwords:
 `
 	nextSteps = `Wrote %[1]s. Next:
   signet serve%[2]s
-  signet admins add you@example.com%[2]s   (in another terminal, to use the console)`
+  signet admins add you@example.com%[2]s   (in another terminal, if the server prints no link to its console)`
 )
+
+var plainDomain = regexp.MustCompile(`^https://[^/:]+\.\pL[^/:.]*(/|$)`)
 
 func (a *app) initCommand() *cobra.Command {
 	var production, acme bool
@@ -45,6 +48,8 @@ func (a *app) initCommand() *cobra.Command {
 		switch {
 		case acme && !production:
 			return usageError("--acme needs --production and --url")
+		case acme && !plainDomain.MatchString(publicURL):
+			return usageError("--acme needs a --url with a domain name and no port, such as https://auth.example.com")
 		case acme:
 			settings = withACME + safeSettings
 		case production:

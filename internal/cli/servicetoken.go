@@ -61,7 +61,7 @@ func (a *app) createTokenCommand() *cobra.Command {
 			}
 			a.notef("Made %s, with the id %s. Expires: %s.", t.Name, t.ID, cmp.Or(timestamp(t.ExpiresAt), "never"))
 			if t.Kind == servicetoken.Opaque {
-				a.notef("It is for the issuer's own API, and your services will not accept it.")
+				a.notef("Its holder uses it at the issuer's own API, such as the revocation feed; your services will not accept it.")
 			}
 			return nil
 		})

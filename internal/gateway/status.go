@@ -63,7 +63,7 @@ func weigh(key string, a answer) uint32 {
 // not change, or why id may not pass.
 func (s *Status) check(ctx context.Context, id *signet.Identity) (http.Header, error) {
 	if s == nil || id == nobody {
-		return nil, nil
+		return nil, nil //nolint:nilnil // no headers, and no refusal
 	}
 	caller := http.Header{}
 	setIdentity(caller, id)

@@ -45,22 +45,7 @@ func ChangeMaster(ctx context.Context, env Environment) (kept string, err error)
 		return "", err
 	}
 	defer s.Close()
-	err = s.Alone(ctx, func(ctx context.Context) error {
-		if inFolder {
-			source.File = nextMasterFile(cfg)
-			if err := master.CreateFile(source.File); err != nil {
-				return fmt.Errorf("cannot write the new master key: %w", err)
-			}
-		}
-		next, err := env.readMasterKey("new_master_key", source)
-		switch {
-		case err != nil:
-			return err
-		case old != nil && old.Fingerprint() == next.Fingerprint():
-			return errors.New("new_master_key is the same as master_key; if the change is done, remove new_master_key")
-		}
-		return env.rekey(ctx, s, old, next)
-	})
+	err = s.Alone(ctx, func(ctx context.Context) error { return env.change(ctx, s, old, inFolder) })
 	if err != nil || !inFolder {
 		return "", err
 	}
@@ -73,6 +58,39 @@ func ChangeMaster(ctx context.Context, env Environment) (kept string, err error)
 	return kept, os.Rename(nextMasterFile(cfg), masterFile(cfg))
 }
 
+// change finds the new key, and does nothing if the database is under it already.
+func (e Environment) change(ctx context.Context, s *store.Store, old *master.Key, inFolder bool) error {
+	cfg, source := e.Config, e.Config.NewMasterKey
+	bound, err := s.Setting(ctx, store.FingerprintSetting)
+	if err != nil {
+		return err
+	}
+	begins := old != nil && old.Fingerprint() == string(bound)
+	wrong := fmt.Errorf("master_key: %s is not the master key that the database is under; give the one in use now", MasterKeySource(cfg))
+	if inFolder {
+		if source.File = nextMasterFile(cfg); !begins && !changeUnfinished(cfg) {
+			return wrong
+		} else if begins {
+			_ = os.Remove(source.File) // one from a run that was cut short may have leaked since
+			if err := master.CreateFile(source.File); err != nil {
+				return fmt.Errorf("cannot write the new master key: %w", err)
+			}
+		}
+	}
+	next, err := e.readMasterKey("new_master_key", source)
+	switch {
+	case err != nil:
+		return err
+	case old != nil && old.Fingerprint() == next.Fingerprint():
+		return errors.New("new_master_key is the same as master_key; if the change is done, remove new_master_key")
+	case next.Fingerprint() == string(bound):
+		return nil
+	case !begins:
+		return wrong
+	}
+	return e.rekey(ctx, s, old, next)
+}
+
 // changeUnfinished reports whether a change of the data folder's key was cut short.
 func changeUnfinished(cfg *config.Config) bool {
 	_, err := os.Stat(nextMasterFile(cfg))
@@ -80,12 +98,6 @@ func changeUnfinished(cfg *config.Config) bool {
 }
 
 func (e Environment) rekey(ctx context.Context, s *store.Store, old, next *master.Key) error {
-	switch bound, err := s.Setting(ctx, fingerprintSetting); {
-	case err != nil || string(bound) == next.Fingerprint():
-		return err
-	case old == nil || string(bound) != old.Fingerprint():
-		return fmt.Errorf("master_key: %s is not the master key that the database is under; give the one in use now", MasterKeySource(e.Config))
-	}
 	former, err := retire(ctx, s, old)
 	if err != nil {
 		return err
@@ -103,7 +115,7 @@ func (e Environment) rekey(ctx context.Context, s *store.Store, old, next *maste
 	return errors.Join(
 		s.PinHandles(ctx, func(userID string) []byte { return handles.Handle(passkey.Passkey{UserID: userID}) }),
 		s.SetSetting(ctx, formerSetting, next.SealFormer(former)),
-		s.SetSetting(ctx, fingerprintSetting, []byte(next.Fingerprint())),
+		s.SetSetting(ctx, store.FingerprintSetting, []byte(next.Fingerprint())),
 		log.Record(ctx, audit.Event{Type: "master_key.changed"}),
 	)
 }

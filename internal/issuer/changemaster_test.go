@@ -106,3 +106,23 @@ func TestAChangeOfTheDataFoldersKeyIsFinishedAfterAnInterruption(t *testing.T) {
 	}
 	s.Replica().Renew(session.Refresh()).Want(200)
 }
+
+func TestAWrongKeyInTheDataFolderLeavesNothingBehind(t *testing.T) {
+	s := servertest.Start(t, "")
+	s.Stop()
+	must(t, os.WriteFile(filepath.Join(s.Config.DataDir, "master.key"), bytes.Repeat([]byte("x"), 32), 0o600))
+	_, err := issuer.ChangeMaster(t.Context(), s.Surroundings())
+	wantRefusal(t, err, "not the master key")
+	wantRefusal(t, issuer.Check(t.Context(), s.Surroundings()), "not the master key")
+}
+
+func TestAProcessThatMissedTheChangeWritesNothingAndIsNotReady(t *testing.T) {
+	servertest.Each(t, "", func(t *testing.T, s *servertest.Server) {
+		must(t, s.Store.SetSetting(t.Context(), store.FingerprintSetting, []byte("another")))
+		s.Post("/api/auth/signup", "", servertest.JSON{"email": "ana@example.test", "password": servertest.Password}).Want(503)
+		s.Get("/readyz", "").Want(503)
+		if users, err := s.Store.Users(t.Context(), "", 1); len(users) > 0 || err != nil {
+			t.Errorf("got %v, %v", users, err)
+		}
+	})
+}

@@ -15,8 +15,6 @@ import (
 	"github.com/signet/signet/internal/process/config"
 )
 
-const fingerprintSetting = "master_key_fingerprint"
-
 var errPostgres = errors.New("the database is PostgreSQL; use pg_dump and pg_restore, and keep the master key with the dump")
 
 func databaseFile(cfg *config.Config) string { return filepath.Join(cfg.DataDir, "signet.db") }
@@ -101,6 +99,7 @@ func (i *Issuer) openStore(ctx context.Context) (err error) {
 	if err := i.bindMasterKey(ctx); err != nil {
 		return errors.Join(err, i.Close())
 	}
+	i.Store.RequireMaster(i.Master.Fingerprint())
 	return nil
 }
 
@@ -124,7 +123,7 @@ func makeDataDir(cfg *config.Config) error {
 // bindMasterKey ties a new database to the master key, making the key if there is
 // none, and holds every other database to the key that it was tied to.
 func (i *Issuer) bindMasterKey(ctx context.Context) error {
-	bound, err := i.Store.Setting(ctx, fingerprintSetting)
+	bound, err := i.Store.Setting(ctx, store.FingerprintSetting)
 	if err != nil {
 		return err
 	}
@@ -139,7 +138,7 @@ func (i *Issuer) bindMasterKey(ctx context.Context) error {
 		}
 	}
 	if bound == nil && i.Master != nil {
-		if err := i.Store.InitSetting(ctx, fingerprintSetting, []byte(i.Master.Fingerprint())); err != nil {
+		if err := i.Store.InitSetting(ctx, store.FingerprintSetting, []byte(i.Master.Fingerprint())); err != nil {
 			return err
 		}
 	}
@@ -174,7 +173,7 @@ func (e Environment) readMasterKey(setting string, source config.Secret) (*maste
 }
 
 func (e Environment) matches(ctx context.Context, s *store.Store, key *master.Key) error {
-	switch bound, err := s.Setting(ctx, fingerprintSetting); {
+	switch bound, err := s.Setting(ctx, store.FingerprintSetting); {
 	case err != nil || bound == nil || key != nil && key.Fingerprint() == string(bound):
 		return err
 	case changeUnfinished(e.Config):

@@ -23,6 +23,7 @@ import (
 //	sh              runs it, with the variables of the earlier ones
 //	sh server=PORT  runs it in another terminal, in place of what had the port
 //	sh clone        runs it in the checkout
+//	sh elsewhere    runs it in an empty folder
 //	sh fails        wants it to fail
 //	text            wants each line, in order, in the last output; … is any text
 //	file=NAME       saves it
@@ -36,11 +37,6 @@ type Reader struct {
 	servers map[string]func() // that stop them, by port
 }
 
-// prelude lets a new module find Signet in the checkout.
-const prelude = `set -eo pipefail
-go() { command go "$@" && if [ "$2" = init ]; then command go mod edit -replace "github.com/signet/signet=$CHECKOUT"; fi; }
-`
-
 // NewReader has what the pages tell the reader to install.
 func NewReader(t *testing.T, env ...string) *Reader {
 	t.Helper()
@@ -48,10 +44,10 @@ func NewReader(t *testing.T, env ...string) *Reader {
 	tools, installed := t.TempDir(), filepath.Join(filepath.Dir(Binary(t)), "installed")
 	python := testenv.Python(t, "").Path
 	for name, path := range map[string]string{"signet": Binary(t), "python3": python, "jq": testenv.Need(t, "jq"), "oauth2-proxy": testenv.Need(t, "oauth2-proxy")} {
-		check(t, os.WriteFile(filepath.Join(tools, name), fmt.Appendf(nil, "#!/bin/sh\nexec '%s' \"$@\"\n", path), 0o700)) //nolint:gosec // a program
+		check(t, os.WriteFile(filepath.Join(tools, name), fmt.Appendf(nil, "#!/bin/sh\nexec '%s' \"$@\"\n", path), 0o700))
 	}
 	check(t, os.Symlink(filepath.Dir(testenv.NodeModule(t, "jose")), filepath.Join(r.Dir, "node_modules")))
-	r.env = slices.Concat(inherited(), env, []string{"PATH=" + tools + ":" + os.Getenv("PATH"), "GOBIN=" + installed, "CHECKOUT=" + Root(""), "VARIABLES=" + filepath.Join(tools, "variables")})
+	r.env = slices.Concat(inherited(), env, []string{"PATH=" + tools + ":" + os.Getenv("PATH"), "GOBIN=" + installed, "CLONE=" + Root(""), "VARIABLES=" + filepath.Join(tools, "variables")})
 	t.Cleanup(func() {
 		for _, stop := range r.servers {
 			stop()
@@ -75,7 +71,9 @@ func (r *Reader) Follow(page string) {
 		}
 		has := func(name string) bool { _, found := how[name]; return found }
 		if has("clone") {
-			body = `cd "$CHECKOUT"` + "\n" + body
+			body = `cd "$CLONE"` + "\n" + body
+		} else if has("elsewhere") {
+			body = "cd " + r.t.TempDir() + "\n" + body
 		}
 		switch {
 		case has("skip"):
@@ -96,7 +94,7 @@ func (r *Reader) Follow(page string) {
 }
 
 func (r *Reader) bash(script string) *exec.Cmd {
-	cmd := exec.Command("bash", "-c", prelude+script)
+	cmd := exec.Command("bash", "-c", "set -eo pipefail\n"+script)
 	cmd.Dir, cmd.Env = r.Dir, r.env
 	return cmd
 }

@@ -76,10 +76,7 @@ func assemble(ctx context.Context, i *issuer.Issuer, version string) (*httpd.Ser
 	}
 	d.ExpectProxies(i.Config.TrustedProxies)
 	d.Require("verifier", trusted.Ready)
-	d.Require("database", func(ctx context.Context) error {
-		_, err := i.Store.RevocationHead(ctx)
-		return err
-	})
+	d.Require("database", i.Store.CheckMaster)
 	list := i.Revocations.List()
 	d.Metrics.MustRegister(i.Resolver, mirrored, i.Deliveries,
 		prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "signet_revocations", Help: "Entries in this replica's deny list."},

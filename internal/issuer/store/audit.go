@@ -18,6 +18,9 @@ func auditFields(r *audit.Record) []any {
 // AppendAudit implements [audit.Store].
 func (s *Store) AppendAudit(ctx context.Context, next func(audit.Head) audit.Record) error {
 	return s.Atomic(ctx, func(ctx context.Context) error {
+		if err := s.CheckMaster(ctx); err != nil { // which also makes a change of the key wait for this transaction
+			return err
+		}
 		head, err := s.auditHead(ctx, s.forUpdate)
 		if err != nil {
 			return err

@@ -79,7 +79,7 @@ func (s *Store) copyTable(ctx context.Context, target *Store, table string) (n i
 	defer rows.Close()
 	next := func() ([]any, error) {
 		if !rows.Next() {
-			return nil, rows.Err()
+			return nil, nil
 		}
 		err := rows.Scan(into...)
 		for i, c := range columns {
@@ -91,5 +91,5 @@ func (s *Store) copyTable(ctx context.Context, target *Store, table string) (n i
 		n, err = c.(*stdlib.Conn).Conn().CopyFrom(ctx, pgx.Identifier{table}, names, pgx.CopyFromFunc(next))
 		return err
 	})
-	return n, err
+	return n, cmp.Or(err, rows.Err())
 }

@@ -23,6 +23,7 @@ type Store struct {
 	writer, reader *sql.DB // one pool in PostgreSQL; in SQLite, writer has one connection
 	dialect
 	location string        // safe to print
+	master   string        // see [Store.RequireMaster]
 	changed  chan struct{} // this process has committed a revocation
 
 	holders   group[string, signin.Holder]

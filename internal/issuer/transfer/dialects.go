@@ -100,7 +100,10 @@ func (r *reader) firebaseRow(rec *record, line string) bool {
 	if custom = "{" + strings.TrimRight(custom, ","); len(cells) > 27 {
 		custom = cells[27]
 	}
-	attributes, _ := jsonobj.Parse([]byte(custom)) // most users have none
+	attributes, err := jsonobj.Parse([]byte(custom))
+	if err != nil && len(custom) > 1 {
+		rec.err = errors.New("the custom claims are not whole, as after a spreadsheet has saved the file; export the users as JSON")
+	}
 	o.customClaims(attributes)
 	return true
 }
@@ -113,7 +116,7 @@ func (o object) cognito() {
 }
 
 func (o object) okta() {
-	o.members(o.Value, "profile", "credentials", "created", "transitioningToStatus", "type", "_links")
+	o.members(o.Value, "profile", "credentials", "created", "activated", "transitioningToStatus", "type", "_links")
 	o.members(o.Get("profile"))
 	o.putAs("created", colCreatedAt, o.Get("created").Text())
 	if password := o.Get("credentials").Get("password"); password != "" { // empty, as Okta exports it
@@ -153,6 +156,9 @@ func (o object) django() {
 	if fields.Get("password") == "" {
 		o.rec.skip = fmt.Sprintf("an object of the model %.60q, which is no user, is left out", model)
 		return
+	}
+	if o.Get("pk") == "" {
+		o.rec.err = errors.New("the user has no pk, which is their subject; run dumpdata without --natural-primary")
 	}
 	o.members(fields, "groups", "user_permissions")
 	o.putAs("pk", colID, o.Get("pk").Text())

@@ -121,6 +121,7 @@ func TestARealmIsKnownWhateverComesBeforeItsUsers(t *testing.T) {
 	for _, file := range []string{
 		`{"realm": "r", ` + users + `}`,
 		`{` + users + `, "realm": "r"}`,
+		"// saved by hand\n" + `{"realm": "r", ` + strings.Replace(users, `"admin"`, `"offline_access"`, 1) + `, "roles": {"realm": [{"name": "offline_access", "composites": {"realm": ["admin"]}}]}}`,
 		`{"realm": "r", "enabled": true, "accessTokenLifespan": 60, ` + users + `}`,
 		`{"id": "7", "realm": "r", "notBefore": 0, "clients": [` + strings.Repeat(`{"clientId": "c"},`, 9000) + `{}], ` + users + `}`,
 	} {
@@ -137,17 +138,20 @@ func TestWhatWouldLoseABanASubjectOrAPasswordIsRefused(t *testing.T) {
 		files []string
 		cause string
 	}{
-		"Auth0's hashes alone":      {[]string{sample(t, "systems/auth0-hashes.jsonl")}, "does not say who is blocked"},
-		"Firebase, no parameters":   {[]string{sample(t, "systems/firebase.json")}, "--firebase-hash"},
-		"an unknown status":         {[]string{"email,status\na@example.test,limbo\n"}, "no word that is known"},
-		"an unknown hasher":         {[]string{"email,password_digest,password_hasher\na@example.test,abc,md5\n"}, "password_hasher names a scheme"},
-		"an unknown algorithm":      {[]string{fmt.Sprintf(keycloak, `{"type":"password","secretData":"{\"value\":\"AA==\"}","credentialData":"{\"algorithm\":\"md5\"}"}`)}, "password hash is not"},
-		"a password in the clear":   {[]string{fmt.Sprintf(keycloak, `{"type":"password","value":"hunter2"}`)}, "password hash is not"},
-		"an app with eight digits":  {[]string{fmt.Sprintf(keycloak, `{"type":"otp","secretData":"{\"value\":\"12345678901234567890\"}","credentialData":"{\"digits\":8}"}`)}, "6 digits"},
-		"an encrypted secret":       {[]string{`{"email":"a@example.test","totp_secret":"{\"key_id\":\"1\"}"}`}, "decrypted"},
-		"a directory's users":       {[]string{`{"realm":"r","federatedUsers":[{"id":"f:1"}]}`}, "LDAP"},
-		"several realms":            {[]string{`[{"realm":"r","users":[]}]`}, "--realm"},
-		"files that differ on bans": {[]string{"id,email,blocked\n1,a@example.test,true\n", "id,blocked\n1,false\n"}, "different values for blocked"},
+		"Auth0's hashes alone":             {[]string{sample(t, "systems/auth0-hashes.jsonl")}, "does not say who is blocked"},
+		"Firebase, no parameters":          {[]string{sample(t, "systems/firebase.json")}, "--firebase-hash"},
+		"an unknown status":                {[]string{"email,status\na@example.test,limbo\n"}, "no word that is known"},
+		"an unknown hasher":                {[]string{"email,password_digest,password_hasher\na@example.test,abc,md5\n"}, "password_hasher names a scheme"},
+		"an unknown algorithm":             {[]string{fmt.Sprintf(keycloak, `{"type":"password","secretData":"{\"value\":\"AA==\"}","credentialData":"{\"algorithm\":\"md5\"}"}`)}, "password hash is not"},
+		"a password in the clear":          {[]string{fmt.Sprintf(keycloak, `{"type":"password","value":"hunter2"}`)}, "password hash is not"},
+		"an app with eight digits":         {[]string{fmt.Sprintf(keycloak, `{"type":"otp","secretData":"{\"value\":\"12345678901234567890\"}","credentialData":"{\"digits\":8}"}`)}, "6 digits"},
+		"an encrypted secret":              {[]string{`{"email":"a@example.test","totp_secret":"{\"key_id\":\"1\"}"}`}, "decrypted"},
+		"a directory's users":              {[]string{`{"realm":"r","federatedUsers":[{"id":"f:1"}]}`}, "LDAP"},
+		"files that differ on a ban's end": {[]string{"id,email,banned_until\n1,a@example.test,2020-01-01\n", "id,banned_until\n1,2099-01-01\n"}, "different values for banned_until"},
+		"Django without keys":              {[]string{`[{"model":"auth.user","fields":{"email":"a@example.test","password":"!"}}]`}, "--natural-primary"},
+		"a page of Clerk's missing":        {[]string{sample(t, "systems/clerk.csv"), `[{"id":"user_9","email_addresses":["x"],"banned":false}]`}, "every page"},
+		"several realms":                   {[]string{`[{"realm":"r","users":[]}]`}, "--realm"},
+		"files that differ on bans":        {[]string{"id,email,blocked\n1,a@example.test,true\n", "id,blocked\n1,false\n"}, "different values for blocked"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			rows, report := readAll(t, Options{}, tc.files...)
@@ -167,5 +171,26 @@ func TestALoginAtAnUnknownProviderIsNotedUntilItIsNamed(t *testing.T) {
 	rows, _ = readAll(t, Options{Providers: map[string]string{"azure": "https://login.example.test"}}, file)
 	if got := summaries(t, rows); got[0] != "1 a@example.test https://login.example.test#9" {
 		t.Errorf("got %q", got)
+	}
+}
+
+func TestAJoinLosesNoSubjectAndSetsNoHalfOfAUserAside(t *testing.T) {
+	const users = "id,email\n1,a@example.test\n"
+	rows, _ := readAll(t, Options{}, users, "sub,email,app_metadata\n,a@example.test,{\"is_banned\":true}\n")
+	if got := summaries(t, rows); !slices.Equal(got, []string{"1 a@example.test disabled"}) {
+		t.Errorf("got %q", got)
+	}
+	if _, report := readAll(t, Options{Rejects: new(strings.Builder)}, users, "id,banned\n001,true\n"); report.FaultCount != 1 {
+		t.Errorf("a ban that meets no user: got %+v", report)
+	}
+}
+
+func TestWhatAFileDoesNotSayIsNoted(t *testing.T) {
+	for file, note := range map[string]string{
+		"email\na@example.test\n": noteNewSubject, `{"user_id":"auth0|1","email":"a@example.test"}`: noteNoneBlocked, sample(t, "systems/clerk.csv"): noteClerk,
+	} {
+		if _, report := read(t, file); !slices.ContainsFunc(report.Notes, func(n Note) bool { return n.Text == note }) {
+			t.Errorf("got %v, want %q", report.Notes, note)
+		}
 	}
 }

@@ -75,7 +75,7 @@ func (h *heading) put(rec *record, value string) {
 	switch {
 	case (value[0] == '$' || strings.IndexByte(value[:min(len(value), 16)], '$') > 0) && hashStart.MatchString(value):
 		h.doubt = likeHash
-	case len(value) < 14 && barred[strings.ToLower(value)]:
+	case len(value) < 20 && value[len(value)-1] > '9' && (barred[fold(value)] || barring.MatchString(value)):
 		h.doubt = likeStatus
 	}
 }
@@ -90,27 +90,32 @@ const (
 
 var (
 	hashStart  = regexp.MustCompile(`^(\$(2[abxy]?|argon2\w+|scrypt|pbkdf2[\w-]*|[156PHSy])|pbkdf2\w*|bcrypt\w*|argon2|scrypt)\$`)
+	barring    = regexp.MustCompile(`(?i)^\w+_(blocked|banned|suspended)$`)
 	wordStarts = regexp.MustCompile(`(\p{Ll})(\p{Lu})`)
 	notInWords = regexp.MustCompile(`[^\pL\d]+`)
 
 	// These match a heading's words, between spaces.
+	plainBan     = regexp.MustCompile(` (bans?|banned|suspen\w+|deactivat\w+) `) // whatever stands beside it
 	aside        = regexp.MustCompile(` (last|changed?|updated|modified|reset|set|sent|count|attempts|reason|hint|token|marital|newsletter|marketing|notifications?) `)
 	resemblances = []struct {
 		*regexp.Regexp
 		doubt string
 	}{
 		{regexp.MustCompile(` (totp|otp|mfa|2fa|two factor) `), likeFactor},
-		{regexp.MustCompile(`status|(account|user) ?state|banned|blocked|blacklist|suspen|disabl|deactivat|inactive|deleted|lockout|` +
-			` (is)?(bans?|block|lock|locked|enabled|active|removed|archived|frozen|closed|revoked|terminated|expired|approved|discarded|login allowed|can log ?in) `), likeStatus},
+		{regexp.MustCompile(`status|(account|user) ?state|banned|blocked|blacklist|suspen|disabl|deactivat|inactive|deleted|lockout|account ?(enabled|active|expir|control)|` +
+			` (is ?)?(bans?|block|lock|locked|enabled|active|activated|valid|removed|archived|frozen|closed|revoked|terminated|expired|approved|discarded|login allowed|can log ?in) `), likeStatus},
 		{regexp.MustCompile(`passw|passphrase|pwd|hash|digest|crypt| (pw|pass|credentials?|secret) `), likeHash},
 		{regexp.MustCompile(`^ (user |account |auth |external |object )?(uid|uuid|guid|oid|subject|sub|pk|identifier)( id)? $|^ (auth|external|object) ?id $`), likeSubject},
-		{regexp.MustCompile(` (id|uid|uuid|key) $`), likeAnID},
+		{regexp.MustCompile(` (id|uid|uuid|key|(member|customer|account|person|profile)id) $`), likeAnID},
 	}
 )
 
 // resemblance says what an unknown heading looks like, or "".
 func resemblance(name string) string {
 	words := strings.ToLower(notInWords.ReplaceAllString(" "+wordStarts.ReplaceAllString(name, "$1 $2")+" ", " "))
+	if plainBan.MatchString(words) {
+		return likeStatus
+	}
 	for _, r := range resemblances {
 		if r.MatchString(words) && !aside.MatchString(words) {
 			return r.doubt
@@ -119,12 +124,17 @@ func resemblance(name string) string {
 	return ""
 }
 
+// reads reports whether a heading so far is read as c.
+func (h *headings) reads(c column) bool {
+	return slices.ContainsFunc(h.seen, func(seen *heading) bool { return seen.column == c })
+}
+
 // account tells the report how each column is read, and refuses those that are in doubt.
 // A second run could not repair an import that had passed over one.
 func (h *headings) account(report *Report) {
-	reads := func(is func(*heading) bool) bool { return slices.ContainsFunc(h.seen, is) }
-	hasID := reads(func(seen *heading) bool { return seen.column == colID || seen.column == colObjectID })
-	hasSub := reads(func(seen *heading) bool { return seen.column == colSub || seen.column == colID && seen.told })
+	some := func(is func(*heading) bool) bool { return slices.ContainsFunc(h.seen, is) }
+	hasID := h.reads(colID) || h.reads(colObjectID)
+	hasSub := some(func(seen *heading) bool { return seen.column == colSub || seen.column == colID && seen.told })
 	for _, seen := range h.seen {
 		if seen.name != "" {
 			report.Columns = append(report.Columns, Column{seen.name, seen.column.String()})
@@ -136,7 +146,7 @@ func (h *headings) account(report *Report) {
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(h.told)) {
-		if h.told[name] != colIgnored && !reads(func(seen *heading) bool { return fold(seen.name) == name }) {
+		if h.told[name] != colIgnored && !some(func(seen *heading) bool { return fold(seen.name) == name }) {
 			report.fault(0, fmt.Sprintf("--map names the column %q, which no file has", name))
 		}
 	}

@@ -2,6 +2,7 @@ package transfer
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"hash/maphash"
@@ -146,6 +147,7 @@ func (s *spool) gather(first *entry) (*record, error) {
 			if other, err = s.read(*e); sameUser(rec, other) {
 				e.used, files = true, append(files, e.file)
 				rec.merge(other)
+				rec.joined = true
 			}
 		}
 	}
@@ -155,11 +157,18 @@ func (s *spool) gather(first *entry) (*record, error) {
 // decisive are the columns in which two files may not differ. In the others the first wins.
 var decisive = []column{
 	colSub, colID, colHash, colPassword, colSalt, colTOTP,
-	colDisabled, colBlocked, colLocked, colActive, colStatus,
+	colDisabled, colBlocked, colLocked, colActive, colStatus, colDisabledAt, colBannedUntil, colDeletedAt,
 }
 
 func (r *record) merge(other *record) {
 	profileComesSecond := r.has[colObjectID] && !other.has[colObjectID]
+	_, ourSubject := r.subject()
+	_, theirSubject := other.subject()
+	defer func() { // an empty sub in one file does not hide the other's id
+		if c, subject := r.subject(); subject == "" {
+			r.cells[c] = cmp.Or(ourSubject, theirSubject)
+		}
+	}()
 	for c := colSub; c < columnCount; c++ {
 		ours, theirs := r.text(c), other.text(c)
 		switch r.has[c] = r.has[c] || other.has[c]; {

@@ -108,12 +108,12 @@ func (o object) keycloak() {
 	for credential := range o.Get("credentials").Elements() {
 		// Before version 8 all was in the credential itself.
 		secret, data := cmp.Or(embedded(credential.Get("secretData")), credential), cmp.Or(embedded(credential.Get("credentialData")), credential)
-		switch kind := credential.Get("type").Text(); {
-		case kind == "password":
+		switch kind := fold(credential.Get("type").Text()); {
+		case kind == "password", kind != "passwordhistory" && data.Get("hashIterations").Text() > "0":
 			o.putAs("credentials.password", colHash, keycloakHash(secret, data))
 		case (kind == "otp" || kind == "totp") && o.rec.cells[colTOTP] == "":
 			o.putAs("credentials.otp", colTOTP, keycloakOTP(secret, data))
-		case kind != "password-history":
+		case kind != "passwordhistory":
 			o.rec.cells[colHadFactor] = "true"
 		}
 	}

@@ -25,8 +25,9 @@ type loader struct {
 	add      func([]Row) error
 	orgs     map[string]org.Org // those that the rows are members of
 
-	orders []func() dateOrder // of each file
-	rows   []Row
+	orders     []func() dateOrder // of each file
+	rows       []Row
+	firstAuth0 int // the line of the first user with a subject of Auth0's
 }
 
 // load passes on the good rows, a page at a time, and reports the others.
@@ -47,6 +48,9 @@ func (l *loader) load() (err error) {
 	if err != nil {
 		return err
 	}
+	if l.firstAuth0 > 0 && !l.headings.reads(colBlocked) {
+		l.report.note(noteNoneBlocked, l.firstAuth0)
+	}
 	l.headings.account(l.report)
 	return l.add(l.rows)
 }
@@ -62,8 +66,8 @@ func (l *loader) again(file File) *reader {
 
 // studyRealm learns what Keycloak's export says only after its users.
 func (l *loader) studyRealm(file File) {
-	if r := l.again(file); realmStart.Match(bytes.TrimSpace(r.head())) {
-		for range r.records() { //nolint:revive // reading them is what it takes to reach the rest
+	if r := l.again(file); realmStart.Match(bytes.TrimSpace(r.head())) || bytes.Contains(r.head(), []byte(`"realmRoles"`)) {
+		for range r.records() { // reading them is what it takes to reach the rest
 		}
 	}
 }
@@ -139,6 +143,8 @@ func (l *loader) file(row Row, p *parser) error {
 	switch {
 	case cause == "":
 		l.rows = append(l.rows, row)
+	case len(l.files) > 1 && !p.joined: // it may hold the ban or the password of a row that it failed to meet
+		l.report.fault(p.line, "no row of the other files goes with this one, and "+cause)
 	case l.Rejects == nil:
 		l.report.fault(p.line, cause)
 		l.report.Separable++

@@ -8,11 +8,12 @@ import (
 
 // A record is one user as a file spells them, whatever its format.
 type record struct {
-	line  int
-	cells [columnCount]string
-	has   [columnCount]bool // the column is there, even if its cell is empty
-	skip  string            // why it is no user, if it is none
-	err   error             // why the cells cannot be trusted
+	line   int
+	cells  [columnCount]string
+	has    [columnCount]bool // the column is there, even if its cell is empty
+	joined bool              // from several files
+	skip   string            // why it is no user, if it is none
+	err    error             // why the cells cannot be trusted
 }
 
 func (r *record) set(c column, value string) {

@@ -13,19 +13,21 @@ const (
 )
 
 const (
-	noteNoPassword = "no password hash, so no login by password until it is reset"
-	noteNoAddress  = "no email address, so only the subject and the profile are kept"
-	noteBanned     = "banned, and so disabled until `signet users enable`, even once the ban has run out"
-	noteRespelt    = "the address is stored in a plainer spelling than the one that was verified, so it is unverified"
-	noteMetadata   = "a name, location or picture in the user's metadata is not usable, and is left out"
-	noteShared     = "a single-sign-on user with another user's address is kept without it"
-	noteRemoved    = "deleted here earlier, and left out; `signet users add EMAIL --id ID` lets a subject back in"
-	noteAnonymous  = "an anonymous user is left out"
-	noteFactor     = "a second factor that the file does not hold is left behind; the user must set it up again"
-	noteAuth0      = "Auth0 keeps this user's password hash in a second file; give both at once, since a later import adds no password"
-	noteClerk      = "Clerk's CSV does not say who is banned; give the users from its API as a second file"
-	noteSupabase   = "the user signs in at a provider, but the file has no identities; export with the query in the manual"
-	noteStillIn    = "banned or deleted in the file but active here, and left so; use `signet users disable` or `delete`"
+	noteNoPassword  = "no password hash, so no login by password until it is reset"
+	noteNoAddress   = "no email address, so only the subject and the profile are kept"
+	noteBanned      = "banned, and so disabled until `signet users enable`, even once the ban has run out"
+	noteRespelt     = "the address is stored in a plainer spelling than the one that was verified, so it is unverified"
+	noteMetadata    = "a name, location or picture in the user's metadata is not usable, and is left out"
+	noteShared      = "a single-sign-on user with another user's address is kept without it"
+	noteRemoved     = "deleted here earlier, and left out; `signet users add EMAIL --id ID` lets a subject back in"
+	noteAnonymous   = "an anonymous user is left out"
+	noteFactor      = "a second factor that the file does not hold is left behind; the user must set it up again"
+	noteAuth0       = "Auth0 keeps this user's password hash in a second file; give both at once, since a later import adds no password"
+	noteClerk       = "Clerk's CSV does not say who is banned; give the users from its API as a second file, or afterwards run `signet users disable` for each"
+	noteNoneBlocked = "no user is marked as blocked; make sure that Auth0's export had the field blocked, which it leaves out unless asked"
+	noteNewSubject  = "no subject, so a new one is made; if the file has the users' ids, give --map HEADING=sub"
+	noteSupabase    = "the user signs in at a provider, but the file has no identities; export with the query in the manual"
+	noteStillIn     = "banned or deleted in the file but active here, and left so; use `signet users disable` or `delete`"
 )
 
 // Report says what an import did, or would do.

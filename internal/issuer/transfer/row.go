@@ -81,7 +81,11 @@ func (p *parser) identify(row *Row) {
 	}
 	if row.ID = subject; row.ID == "" {
 		row.ID, row.MadeID = uuid.NewString(), true
+		p.report.note(noteNewSubject, p.line)
 		return
+	}
+	if p.firstAuth0 == 0 && strings.HasPrefix(subject, "auth0|") && !p.exported() {
+		p.firstAuth0 = p.line
 	}
 	row.External = p.flag(colExternal, true)
 	p.check(text.Name(c.String(), row.ID))
@@ -122,8 +126,11 @@ func (p *parser) state(row *Row) {
 		p.report.note(noteRespelt, p.line)
 	}
 	row.Disabled = p.flag(colDisabled, false) || p.flag(colBlocked, false) || p.flag(colLocked, false) ||
-		!p.flag(colActive, true) || p.happened(colDisabledAt) || p.barredByStatus()
-	if p.has[colVerifiedList] && p.has[colHasher] && !p.has[colBlocked] {
+		!p.flag(colActive, true) || p.happened(colDisabledAt) || p.barredByStatus() || p.barredByApp()
+	switch unknown := p.has[colVerifiedList] && p.has[colHasher] && !p.has[colBlocked]; {
+	case unknown && p.headings.reads(colBlocked):
+		p.check(errors.New("only Clerk's API says whether this user is banned; give every page of its users"))
+	case unknown:
 		p.report.note(noteClerk, p.line)
 	}
 	if p.time(colBannedUntil, p.order).After(p.now) {
@@ -151,6 +158,19 @@ func (p *parser) barredByStatus() bool {
 		p.check(errors.New("status is no word that is known to let a user in or to keep them out; write active or disabled, or --ignore the column"))
 	}
 	return out
+}
+
+// barredByApp reads a ban that an app has kept in its own metadata.
+func (p *parser) barredByApp() bool {
+	if cell := p.text(colAppMetadata); strings.Contains(cell, "true") {
+		metadata, _ := jsonobj.Parse([]byte(cell)) // what is no object has no members
+		for name, value := range metadata.Members() {
+			if value == "true" && barred[strings.TrimPrefix(fold(name), "is")] {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 func (p *parser) profile() account.Profile {

@@ -39,10 +39,11 @@ var issuerSettings = []string{
 // RoleOf infers the role from the settings given. An upstream or a back end means
 // a gateway, as do trust entries with nothing that only an issuer reads.
 func RoleOf(cfg *config.Config) Role {
-	issuers := func(key string) bool { return cfg.Sets(key) && (key != "data_dir" || !cfg.TLS.ACME) } // which keeps its certificates there
+	fronts := cfg.Gateway.Proxies() || cfg.Sets("gateway.backend")
+	// A gateway keeps certificates in data_dir, and the container image sets it for both.
+	issuers := func(key string) bool { return cfg.Sets(key) && (key != "data_dir" || !cfg.TLS.ACME && !fronts) }
 	issuer := slices.ContainsFunc(issuerSettings, issuers) ||
 		slices.ContainsFunc(cfg.Trust, func(t config.Trust) bool { return t.Operators })
-	fronts := cfg.Gateway.Proxies() || cfg.Sets("gateway.backend")
 	switch {
 	case issuer && fronts:
 		return Issuer | Gateway

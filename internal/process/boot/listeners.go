@@ -2,6 +2,7 @@ package boot
 
 import (
 	"maps"
+	"net"
 	"net/netip"
 	"net/url"
 	"path/filepath"
@@ -21,7 +22,7 @@ func (c *Checker) listeners() {
 		c.RefuseIf(!labelName.MatchString(name) || name == "le" || name == "quantile",
 			"metrics.labels: %q cannot name a label; use letters, digits and _, and neither le nor quantile", name)
 	}
-	c.RefuseIf(cfg.Metrics.Listen == cfg.Listen && !strings.HasSuffix(cfg.Listen, ":0"), "metrics.listen is the same as listen; give it a port of its own")
+	c.RefuseIf(collide(cfg.Metrics.Listen, cfg.Listen), "metrics.listen has the port of listen; give it one of its own")
 	if cfg.LogFile != "" {
 		c.Writable("log_file", filepath.Dir(cfg.LogFile))
 	}
@@ -29,6 +30,14 @@ func (c *Checker) listeners() {
 		c.Warn("env is development, and listen (%s) is open to a network; unsafe settings pass, and links that sign people in go to the log. Set env: production", cfg.Listen)
 	}
 	c.tls()
+}
+
+// collide reports whether two addresses cannot both be listened on.
+func collide(a, b string) bool {
+	hostA, portA, _ := net.SplitHostPort(a) // an empty one has no port
+	hostB, portB, _ := net.SplitHostPort(b)
+	everywhere := func(host string) bool { return host == "" || net.ParseIP(host).IsUnspecified() }
+	return portA == portB && portA != "0" && (hostA == hostB || everywhere(hostA) || everywhere(hostB))
 }
 
 func (c *Checker) tls() {

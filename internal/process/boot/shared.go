@@ -110,7 +110,10 @@ func (c *Checker) cookies() {
 	c.RefuseIf(secret != nil && len(secret) < minSecretBytes, tooShort, "cookies.csrf_secret", len(secret))
 }
 
+const maxActiveTokens = 100_000_000 // as the verifier has it
+
 func (c *Checker) trust() {
+	c.RefuseIf(c.Config.ActiveTokens > maxActiveTokens, "active_tokens is %d; give a number up to %d", c.Config.ActiveTokens, maxActiveTokens)
 	if len(c.Config.Trust) == 0 {
 		return
 	}
@@ -120,7 +123,7 @@ func (c *Checker) trust() {
 	}
 	issuers, err := c.Secrets.Issuers(local)
 	c.Refuse(err)
-	c.Refuse(signet.Config{Issuers: issuers, ActiveTokens: c.Config.ActiveTokens}.Validate())
+	c.Refuse(signet.Config{Issuers: issuers}.Validate())
 	for i, t := range c.Config.Trust {
 		at := fmt.Sprintf("trust[%d].", i)
 		if t.InsecureSkipVerify {

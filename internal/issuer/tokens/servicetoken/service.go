@@ -111,16 +111,23 @@ func (s *Service) Create(ctx context.Context, req Request) (raw string, t Token,
 	return raw, t, nil
 }
 
-// inherit gives a bare request to replace a token what that token allows.
+// inherit gives a request to replace a token what it leaves unsaid: what that token
+// allows, and for how long.
 func (s *Service) inherit(ctx context.Context, req Request) (Request, error) {
-	if !req.Replace || len(req.Scopes)+len(req.Groups) > 0 {
+	if !req.Replace {
 		return req, nil
 	}
+	bare := len(req.Scopes)+len(req.Groups) == 0
 	old, _, err := s.find(ctx, req.Name)
-	if errors.Is(err, ErrNotFound) {
+	if errors.Is(err, ErrNotFound) && !bare {
 		return req, nil
 	}
-	req.Scopes, req.Groups = old.Scopes, old.Groups
+	if bare {
+		req.Scopes, req.Groups = old.Scopes, old.Groups
+	}
+	if req.TTL == 0 && !old.ExpiresAt.IsZero() {
+		req.TTL = old.ExpiresAt.Sub(old.CreatedAt)
+	}
 	return req, err
 }
 

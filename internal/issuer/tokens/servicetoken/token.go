@@ -68,5 +68,5 @@ func (t Token) event(verb string) audit.Event {
 }
 
 func (t Token) nameTaken() error {
-	return ErrNameTaken.Saying("a token has been named %q before, and names are not reused by accident; choose another, or ask to replace it", t.Name)
+	return ErrNameTaken.Saying("a token has been named %q before, and names are not reused by accident; choose another, or replace that token with --replace", t.Name)
 }
