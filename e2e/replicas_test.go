@@ -25,17 +25,17 @@ const replicaIssuer = "urn:example:auth"
 // startReplicas starts one replica for each URL of a database, all at once.
 func startReplicas(t *testing.T, yaml string, databases ...string) (replicas []*rig.Process) {
 	t.Helper()
-	return startReplicasAs(t, func(*rig.Process) string { return replicaIssuer }, yaml, databases...)
+	return startReplicasWith(t, func(*rig.Process) []string { return []string{"SIGNET_TOKENS_ISSUER=" + replicaIssuer} }, yaml, databases...)
 }
 
-// startReplicasAs is startReplicas with an iss that depends on the first replica.
-func startReplicasAs(t *testing.T, issuer func(first *rig.Process) string, yaml string, databases ...string) (replicas []*rig.Process) {
+// startReplicasWith is startReplicas with variables that may depend on the first replica.
+func startReplicasWith(t *testing.T, env func(first *rig.Process) []string, yaml string, databases ...string) (replicas []*rig.Process) {
 	t.Helper()
 	for _, database := range databases {
 		replica := rig.New(t, "serve", yaml+"master_key: {env: MASTER_KEY}\n",
 			"MASTER_KEY="+strings.Repeat("m", 32), "SIGNET_DATABASE_URL="+database)
 		replicas = append(replicas, replica)
-		replica.Env = append(replica.Env, "SIGNET_TOKENS_ISSUER="+issuer(replicas[0]))
+		replica.Env = append(replica.Env, env(replicas[0])...)
 		replica.Launch()
 	}
 	awaitReady(replicas...)

@@ -55,8 +55,11 @@ func (c *crowd) useGrants(front *rig.Process) *atomic.Int64 {
 		}
 		for ; c.over.Err() == nil; retried = true {
 			target := c.issuers[mathrand.N(len(c.issuers))].URL + "/oauth/" + route
-			if r, err := rig.Send(c.t, http.MethodPost, target, "", form.Encode(), "Content-Type", "application/x-www-form-urlencoded"); err == nil && r.Status != http.StatusServiceUnavailable {
-				return jsonobj.Value(r.Body), retried
+			if r, err := (&http.Client{Timeout: rig.Patience}).PostForm(target, form); err == nil {
+				body, err := io.ReadAll(r.Body)
+				if _ = r.Body.Close(); err == nil && r.StatusCode != http.StatusServiceUnavailable {
+					return jsonobj.Value(body), retried
+				}
 			}
 			time.Sleep(50 * time.Millisecond)
 		}

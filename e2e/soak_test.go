@@ -34,7 +34,9 @@ func TestSoak(t *testing.T) {
 	database := startPair(t)
 	hooks := startHookReceiver(t)
 	settings := crowdSettings + hooks.settings + "keys: {rotate_every: 20s, publish_ahead: 10s}\n"
-	replicas := startReplicasAs(t, func(first *rig.Process) string { return first.URL }, settings, database.url, database.url, database.url)
+	replicas := startReplicasWith(t, func(first *rig.Process) []string {
+		return []string{"SIGNET_PUBLIC_URL=" + first.URL, "SIGNET_TOKENS_ISSUER=" + first.URL} // which turns the OAuth provider on
+	}, settings, database.url, database.url, database.url)
 	spared, victims := replicas[0], replicas[1:]
 	// The gateway leaves the spared replica alone, so that kills cut its feed.
 	gateway, _ := startSubscriberWith(t, "gateway: {end_streams: revocation, upstream: "+endlessApp(t)+"}", victims...)
