@@ -174,7 +174,7 @@ func TestKeyMirrorExampleGuardsTheDeploy(t *testing.T) {
 func TestKeyMirrorExampleShowsTokensOnlyOutsideProduction(t *testing.T) {
 	for env, shown := range map[string]bool{"development": true, "production": false} {
 		issuer := mirrorProcess(t, "serve", "issuer.yaml", "APP_ENV="+env, "AUTH_PUBLIC_URL=https://auth.example.test").Start()
-		page := issuer.Call("GET", "/", "", nil, "Cookie", "__Host-signet_access="+issuer.SignUp(visitor).Access)
+		page := issuer.Call("GET", "/", "", nil, "Cookie", "signet_access="+issuer.SignUp(visitor).Access)
 		if strings.Contains(page.Body, "eyJ") != shown {
 			t.Errorf("in %s: %d %s", env, page.Status, page.Body)
 		}
