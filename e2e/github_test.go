@@ -23,7 +23,7 @@ func TestGitHubExampleFromLoginToRevocation(t *testing.T) {
 	issuer := rig.New(t, "serve", checkoutFile(t, "examples/github-login/signet.yaml"))
 	issuer.Env = []string{
 		"PUBLIC_URL=" + issuer.URL, "REDIS_URL=" + redis.URL, "REFRESH_GRACE=0s",
-		"JWT_AUDIENCE=battlebots-api", "DEFAULT_PERMISSIONS=bot:create,bot:deploy,competition:join",
+		"JWT_AUDIENCE=arena-api", "DEFAULT_PERMISSIONS=bot:create,bot:deploy,competition:join",
 		"GITHUB_CLIENT_ID=" + githubtest.ClientID, githubtest.Environ, "GITHUB_URL=" + github.URL, "GITHUB_API_URL=" + github.URL + "/api/v3",
 	}
 	issuer.Start()
@@ -72,7 +72,7 @@ func TestGitHubExampleFromLoginToRevocation(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, claim := range []string{
-		`"sub":"github:87654321"`, `"aud":"battlebots-api"`, `"github_id":"87654321"`, `"github_username":"octo"`, `"username":"octo"`, `"email":"octo@example.test"`,
+		`"sub":"github:87654321"`, `"aud":"arena-api"`, `"github_id":"87654321"`, `"github_username":"octo"`, `"username":"octo"`, `"email":"octo@example.test"`,
 		`"roles":["user"]`, `"permissions":["bot:create","bot:deploy","competition:join"]`, `"nbf":`,
 	} {
 		if !strings.Contains(string(token.Payload), claim) {

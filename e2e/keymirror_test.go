@@ -73,7 +73,7 @@ func TestKeyMirrorExampleTakesOverAnIssuersKeyUsersAndClaims(t *testing.T) {
 	database := testenv.Postgres(t)
 	issuer := mirrorProcess(t, "serve", "issuer.yaml", "DATABASE_URL="+strings.Replace(database, "postgres://", "postgresql+asyncpg://", 1),
 		"SIGNET_MASTER_KEY="+strings.Repeat("m", 32), "SIGNET_KEYS_SIGNING_KEY_FILE=data/auth_rsa_private.pem", "SIGNET_KEYS_SIGNING_KID_FILE=data/auth_rsa_kid.txt",
-		"LOG_FILE_DIR=logs", "AUTH_SERVICE=dataland-auth", "APP_ENV=staging")
+		"LOG_FILE_DIR=logs", "AUTH_SERVICE=chat-auth", "APP_ENV=staging")
 	old := newRSAIssuer(t, "local-0a1b2c3d")
 	der, err := x509.MarshalPKCS8PrivateKey(old.key)
 	if err != nil {
@@ -81,7 +81,7 @@ func TestKeyMirrorExampleTakesOverAnIssuersKeyUsersAndClaims(t *testing.T) {
 	}
 	issuer.WriteFile("data/auth_rsa_private.pem", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})))
 	issuer.WriteFile("data/auth_rsa_kid.txt", old.kid+"\n")
-	issuer.WriteFile("data/extra_jwks.json", newRSAIssuer(t, "dataland-rs256-1").keySet())
+	issuer.WriteFile("data/extra_jwks.json", newRSAIssuer(t, "cms-rs256-1").keySet())
 	run := func(program string, args ...string) string {
 		cmd := exec.CommandContext(t.Context(), program, args...)
 		cmd.Dir, cmd.Env = issuer.Dir, append([]string{"PATH=" + filepath.Dir(rig.Binary(t)) + ":" + os.Getenv("PATH")}, issuer.Env...)
@@ -96,8 +96,8 @@ func TestKeyMirrorExampleTakesOverAnIssuersKeyUsersAndClaims(t *testing.T) {
 		INSERT INTO auth_server_users VALUES (1, 'u-1', 'ana@example.test', '%x', 'pepper', 'Ana', 'Lima', 'https://example.test/ana.png', 'cus_1', '2024-03-05 09:30:00+00')`,
 		sha256.Sum256([]byte("pepper"+"four"))))
 	wantTexts(t, run(rig.Root("examples/key-mirror/move-in")), "Imported 1 user")
-	issuer.Start().Call("GET", jwksPath, "", nil).Want(200, old.kid, "dataland-rs256-1")
-	issuer.Call("GET", "/metrics", "", nil).Want(200, `service="dataland-auth"`)
+	issuer.Start().Call("GET", jwksPath, "", nil).Want(200, old.kid, "cms-rs256-1")
+	issuer.Call("GET", "/metrics", "", nil).Want(200, `service="chat-auth"`)
 	wantTexts(t, run("cat", "logs/auth.log"), "auth.extra_jwks.loaded")
 	issuer.Call("POST", "/api/auth/signup", "", rig.JSON{"email": "curator@example.com", "password": "secret"}).Session()
 	verifier := mirrorProcess(t, "gateway", "verifier.yaml", "JWKS_URL="+issuer.URL+jwksPath).Start()

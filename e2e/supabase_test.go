@@ -118,7 +118,7 @@ func startPythonApp(t *testing.T, auth *gotruetest.Server) (site string, record 
 	_, port, _ := net.SplitHostPort(addr)
 	testenv.Run(t, addr, "env", "RECORDS_FILE="+records, testenv.Need(t, "python3"), rig.Root("examples/supabase-session/app.py"), port)
 	gateway := rig.New(t, "gateway", checkoutFile(t, "examples/supabase-session/gateway.yaml"),
-		"APP_URL=http://"+addr, "STATUS_URL=http://"+addr+"/_status", "COOKIE_PREFIX=rbo", "CSRF_SECRET="+strings.Repeat("c", 32),
+		"APP_URL=http://"+addr, "STATUS_URL=http://"+addr+"/_status", "COOKIE_PREFIX=shop", "CSRF_SECRET="+strings.Repeat("c", 32),
 		"GOTRUE_URL="+auth.URL, "GOTRUE_ISSUER="+auth.URL, "GOTRUE_JWT_SECRET="+auth.Secret, "GOTRUE_AUDIENCE="+gotruetest.Audience)
 	gateway.Env = append(gateway.Env, "PUBLIC_URL=http://"+gateway.Addr)
 	return "http://" + gateway.Start().Addr, func(subject, text string) {
@@ -144,15 +144,15 @@ func TestSupabaseExampleLetsAPythonAppsTablesDecide(t *testing.T) {
 	record(subject, `{"clients": {"SUBJECT": {"name": "Ana"}}, "staff": {"SUBJECT": {"name": "Sam", "role": "admin"}}}`)
 	b.Open("/admin").Want(t, 200, "Sam, you are among the staff")
 	b.Fetch("POST", "/", "").Want(t, 403, "csrf_failed")
-	b.Fetch("POST", "/", "", "X-CSRF-Token", b.Cookie("rbo_csrf")).Want(t, 200, "Saved")
+	b.Fetch("POST", "/", "", "X-CSRF-Token", b.Cookie("shop_csrf")).Want(t, 200, "Saved")
 
 	t.Log("A session from before the move has only its refresh cookie left")
 	old := auth.Post("/token?grant_type=password", "", map[string]any{"email": email, "password": gotruetest.Password})
 	b = browsertest.New(t, site)
-	b.SetCookie("rbo_refresh", old.Text("refresh_token"), "/auth/refresh")
+	b.SetCookie("shop_refresh", old.Text("refresh_token"), "/auth/refresh")
 	b.Fetch("POST", "/auth/refresh", "", "Origin", "https://elsewhere.test", "Sec-Fetch-Site", "cross-site").Want(t, 403)
 	cookies := strings.Join(b.Fetch("POST", "/auth/refresh", "").Want(t, 204).Header.Values("Set-Cookie"), "\n")
-	wantTexts(t, cookies, "rbo_session=ey", "; Path=/auth/refresh; Max-Age=2592000; HttpOnly; SameSite=Lax")
+	wantTexts(t, cookies, "shop_session=ey", "; Path=/auth/refresh; Max-Age=2592000; HttpOnly; SameSite=Lax")
 	b.Open("/").Want(t, 200, "Sam")
 }
 
@@ -170,7 +170,7 @@ func TestSupabaseExampleSignsAnInvitedPersonInOnceTheyConfirm(t *testing.T) {
 	tab.Click("#arrival button").Want("Hello Sam")
 
 	t.Log("Once only its refresh cookie is left, the session resumes")
-	tab.DropCookies("rbo_session", "rbo_csrf").Open(site + "/").Want("Hello Sam")
+	tab.DropCookies("shop_session", "shop_csrf").Open(site + "/").Want("Hello Sam")
 
 	t.Log("A link that shows one address and holds another's session signs nobody in")
 	_, _, shown := supabaseUser(t, auth)

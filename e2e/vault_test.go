@@ -305,18 +305,18 @@ func fourFreePorts(t *testing.T) (first string) {
 func TestVaultExampleTakesATeamsOwnPathsAndKeepsNamesThroughARotation(t *testing.T) {
 	server := vaulttest.Start(t)
 	member := func(command, policy string) *rig.Process {
-		policy = strings.ReplaceAll(checkoutFile(t, "examples/vault-services/"+policy), "shared/", "gofr/")
+		policy = strings.ReplaceAll(checkoutFile(t, "examples/vault-services/"+policy), "shared/", "acme/")
 		return rig.New(t, command, checkoutFile(t, "examples/vault-services/signet.yaml"),
 			"VAULT_URL="+server.URL, "VAULT_CREDS_FILE="+server.Credentials(vaulttest.Role{Policy: policy}), "VAULT_NAMESPACE=", "VAULT_MOUNT=",
-			"VAULT_PATH_PREFIX=gofr/auth", "JWT_AUDIENCE=gofr-api", "JWT_SECRET_PATH=gofr/config/jwt-signing-secret", "JWT_SECRET_TTL=300")
+			"VAULT_PATH_PREFIX=acme/auth", "JWT_AUDIENCE=acme-api", "JWT_SECRET_PATH=acme/config/jwt-signing-secret", "JWT_SECRET_TTL=300")
 	}
 	rotate := func() {
-		server.Put("gofr/config/jwt-signing-secret", map[string]any{"value": rand.Text() + rand.Text()})
+		server.Put("acme/config/jwt-signing-secret", map[string]any{"value": rand.Text() + rand.Text()})
 	}
 	rotate()
 	cli, service := member("serve", "cli.hcl"), member("gateway", "service.hcl").Start()
 	old := cli.Run("token", "create", "--name", "nightly", "--group", "public")
-	wantClaims(t, old, map[string]string{"aud": `"gofr-api"`})
+	wantClaims(t, old, map[string]string{"aud": `"acme-api"`})
 	awaitVerdict(t, service, old, 200)
 
 	rotate()
