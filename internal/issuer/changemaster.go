@@ -126,8 +126,8 @@ func retire(ctx context.Context, s *store.Store, old *master.Key) ([]master.Form
 	head, headErr := s.AuditHead(ctx)
 	codes, codesErr := s.HasRecoveryCodes(ctx)
 	former = append(former, master.Former{LastRecord: head.Seq, Audit: old.Derive(forAudit), Refresh: old.Derive(forRefresh), Recovery: old.Derive(forRecovery)})
-	for i := range former {
-		if !codes {
+	if !codes {
+		for i := range former {
 			former[i].Recovery = nil
 		}
 	}

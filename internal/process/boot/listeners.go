@@ -1,6 +1,7 @@
 package boot
 
 import (
+	"errors"
 	"maps"
 	"net"
 	"net/netip"
@@ -52,7 +53,7 @@ func (c *Checker) tls() {
 		c.RefuseIf(notIP == nil || !strings.Contains(public.Hostname(), "."), "tls.acme needs a public_url with a domain name, such as https://auth.example.com")
 		c.Writable("data_dir", c.Config.DataDir)
 	case files && (t.CertFile == "" || t.KeyFile == ""):
-		c.RefuseIf(true, "tls needs both cert_file and key_file; they may name one file that holds both")
+		c.Refuse(errors.New("tls needs both cert_file and key_file; they may name one file that holds both"))
 	case files:
 		pair, err := httpd.ReadCertificate(t)
 		if c.Refuse(err); err != nil {
