@@ -150,6 +150,7 @@ func TestWhatWouldLoseABanASubjectOrAPasswordIsRefused(t *testing.T) {
 		"files that differ on a ban's end": {[]string{"id,email,banned_until\n1,a@example.test,2020-01-01\n", "id,banned_until\n1,2099-01-01\n"}, "different values for banned_until"},
 		"Django without keys":              {[]string{`[{"model":"auth.user","fields":{"email":"a@example.test","password":"!"}}]`}, "--natural-primary"},
 		"a page of Clerk's missing":        {[]string{sample(t, "systems/clerk.csv"), `[{"id":"user_9","email_addresses":["x"],"banned":false}]`}, "every page"},
+		"Clerk's CSV alone":                {[]string{sample(t, "systems/clerk.csv")}, "--ignore banned"},
 		"several realms":                   {[]string{`[{"realm":"r","users":[]}]`}, "--realm"},
 		"files that differ on bans":        {[]string{"id,email,blocked\n1,a@example.test,true\n", "id,blocked\n1,false\n"}, "different values for blocked"},
 	} {
@@ -182,6 +183,22 @@ func TestAJoinLosesNoSubjectAndSetsNoHalfOfAUserAside(t *testing.T) {
 	}
 	if _, report := readAll(t, Options{Rejects: new(strings.Builder)}, users, "id,banned\n001,true\n"); report.FaultCount != 1 {
 		t.Errorf("a ban that meets no user: got %+v", report)
+	}
+}
+
+func TestClerksCSVAloneIsReadOnceBansAreIgnored(t *testing.T) {
+	if rows, report := readAll(t, Options{Ignore: []string{"banned"}}, sample(t, "systems/clerk.csv")); len(rows) == 0 || report.FaultCount > 0 {
+		t.Errorf("got %d rows and the faults %v", len(rows), report.Faults)
+	}
+}
+
+func TestAuth0sProfilesAloneAreRefusedUntilPasswordsAreIgnored(t *testing.T) {
+	const profiles = `{"user_id":"auth0|1","email":"a@example.test","blocked":false}`
+	if _, report := read(t, profiles); report.FaultCount != 1 || !strings.Contains(report.Faults[0].Cause, "--ignore password_hash") {
+		t.Errorf("got the faults %v", report.Faults)
+	}
+	if rows, report := readAll(t, Options{Ignore: []string{"password_hash"}}, profiles); len(rows) != 1 || report.FaultCount > 0 {
+		t.Errorf("got %d rows and the faults %v", len(rows), report.Faults)
 	}
 }
 

@@ -51,6 +51,10 @@ func (l *loader) load() (err error) {
 	if l.firstAuth0 > 0 && !l.headings.reads(colBlocked) {
 		l.report.note(noteNoneBlocked, l.firstAuth0)
 	}
+	lacksHashes := !l.headings.reads(colHash) && slices.ContainsFunc(l.report.Notes, func(n Note) bool { return n.Text == noteAuth0 })
+	if _, told := l.headings.lookup("password_hash"); lacksHashes && !told {
+		l.report.fault(0, "Auth0's profiles hold no passwords, and a later import adds none; give its file of hashes too, or --ignore password_hash")
+	}
 	l.headings.account(l.report)
 	return l.add(l.rows)
 }

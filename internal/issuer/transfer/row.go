@@ -73,10 +73,8 @@ func (p *parser) check(err error) {
 func (p *parser) identify(row *Row) {
 	c, subject := p.subject()
 	if subject == "" && p.has[colObjectID] {
-		if _, told := p.headings.lookup("blocked"); !told {
-			p.check(errors.New("this looks like Auth0's file of hashes, which does not say who is blocked, and no profile goes with the row; " +
-				"give the profiles too, or --ignore blocked; if it is not Auth0's, give --map '_id.$oid=sub'"))
-		}
+		p.refuseUnlessIgnored("blocked", "this looks like Auth0's file of hashes, which does not say who is blocked, and no profile goes with the row; "+
+			"give the profiles too, or --ignore blocked; if it is not Auth0's, give --map '_id.$oid=sub'")
 		subject = p.auth0Subject()
 	}
 	if row.ID = subject; row.ID == "" {
@@ -131,6 +129,7 @@ func (p *parser) state(row *Row) {
 	case unknown && p.headings.reads(colBlocked):
 		p.check(errors.New("only Clerk's API says whether this user is banned; give every page of its users"))
 	case unknown:
+		p.refuseUnlessIgnored("banned", "Clerk's CSV does not say who is banned; give the users from its API too, or --ignore banned")
 		p.report.note(noteClerk, p.line)
 	}
 	if p.time(colBannedUntil, p.order).After(p.now) {
@@ -139,6 +138,13 @@ func (p *parser) state(row *Row) {
 	}
 	if row.CreatedAt = p.time(colCreatedAt, p.order); row.CreatedAt.IsZero() {
 		row.CreatedAt = p.now
+	}
+}
+
+// refuseUnlessIgnored refuses a row whose file lacks a column, unless the operator does without it.
+func (p *parser) refuseUnlessIgnored(heading, cause string) {
+	if _, told := p.headings.lookup(heading); !told {
+		p.check(errors.New(cause))
 	}
 }
 
