@@ -25,8 +25,8 @@ func (a *app) serveCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		go paceCollector(life)
 		return serve.Run(ctx, env, version(), func(i *issuer.Issuer) {
+			go paceRuntime(life, i.Config.DatabaseURL == "")
 			_ = a.printf(banner, i.Config.PublicURL, i.Store, i.ConsoleURL(ctx)) // the log says the same
 		})
 	})
@@ -49,7 +49,7 @@ func (a *app) gatewayCommand() *cobra.Command {
 			return err
 		}
 		env := a.newEnvironment(ctx, cfg, cfg.LogLevel)
-		go paceCollector(ctx)
+		go paceRuntime(ctx, false)
 		return gateway.Run(ctx, env.Config, env.Log, func(url string) {
 			_ = a.printf("Signet's gateway is running at %[1]s\n  Forward-auth  %[1]s/auth/verify", url) // serving matters more
 		})

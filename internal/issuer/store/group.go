@@ -3,6 +3,7 @@ package store
 import (
 	"cmp"
 	"context"
+	"runtime"
 	"sync"
 	"time"
 )
@@ -49,6 +50,7 @@ func (g *group[In, Out]) flush(run func(context.Context, []*call[In, Out]) error
 
 // take returns nil if nobody waits. Then the next to come starts another flush.
 func (g *group[In, Out]) take() (calls []*call[In, Out]) {
+	runtime.Gosched() // requests that only wait for a core go first, and may join
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	calls, g.waiting, g.running = g.waiting, nil, len(g.waiting) > 0

@@ -10,12 +10,14 @@ import (
 	"github.com/signet/signet/internal/issuer/signin"
 )
 
-// selectHolder gives a row for each membership, or one with no org_id.
-var selectHolder = "SELECT " + qualified("s", sessionColumns) + ", " + qualified("u", userColumns) + `,
+// selectHolders gives a row for each membership, or one with no org_id. The table
+// expression chosen must name its sessions s.
+func selectHolders(chosen string) string {
+	return "SELECT " + qualified("s", sessionColumns) + ", " + qualified("u", userColumns) + `,
 		coalesce(m.org_id, ''), u.id, coalesce(m.role, ''), coalesce(m.scopes, 'null'), u.email, coalesce(o.disabled, FALSE)
-	FROM signet_sessions s JOIN signet_users u ON u.id = s.user_id
-	LEFT JOIN signet_members m ON m.user_id = u.id LEFT JOIN signet_orgs o ON o.id = m.org_id
-	WHERE s.id `
+	FROM ` + chosen + ` JOIN signet_users u ON u.id = s.user_id
+	LEFT JOIN signet_members m ON m.user_id = u.id LEFT JOIN signet_orgs o ON o.id = m.org_id`
+}
 
 // Holder implements [signin.Store].
 func (s *Store) Holder(_ context.Context, sessionID string) (signin.Holder, error) {
@@ -31,13 +33,15 @@ func (s *Store) readHolders(ctx context.Context, calls []*call[string, signin.Ho
 	for i, c := range calls {
 		ids[i] = c.in
 	}
+	slices.Sort(ids)
+	ids = slices.Compact(ids)
 	type row struct {
 		signin.Holder
 		member org.Member
 	}
 	rows, err := all(ctx, s, func(r *row) []any {
 		return slices.Concat(sessionFields(&r.Session), userFields(&r.User), memberFields(&r.member))
-	}, selectHolder+s.amongJSON, asJSON{&ids})
+	}, s.holdersOf, asJSON{&ids})
 	slices.SortFunc(rows, func(a, b row) int {
 		return cmp.Or(cmp.Compare(a.Session.ID, b.Session.ID), cmp.Compare(a.member.OrgID, b.member.OrgID))
 	})

@@ -67,7 +67,7 @@ func ReadPostgres(url string) (*Store, error) {
 			begin:      "BEGIN ISOLATION LEVEL READ COMMITTED; " + limitIdling,
 			forUpdate:  " FOR NO KEY UPDATE",
 			bytewise:   ` COLLATE "C"`,
-			amongJSON:  "= ANY (ARRAY(SELECT json_array_elements_text($1::text::json)))",
+			holdersOf:  selectHolders("(SELECT * FROM signet_sessions WHERE id = ANY (ARRAY(SELECT json_array_elements_text($1::text::json)))) s"),
 			toJSON:     "::json",
 			tableCount: "SELECT count(*) FROM pg_tables WHERE tablename = $1 AND schemaname = ANY (current_schemas(false))",
 			readOnly:   "current_setting('transaction_read_only') = 'on'",

@@ -70,7 +70,8 @@ func (c *sqliteConn) QueryContext(ctx context.Context, query string, args []driv
 }
 
 func (c *sqliteConn) ExecContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
-	if len(args) == 0 { // trivial or run once, and a PRAGMA may act as it is prepared
+	// A statement with no arguments is run once, and a PRAGMA may act as it is prepared.
+	if len(args) == 0 && query != sqliteBegin && query != "COMMIT" {
 		return c.driverConn.ExecContext(ctx, query, nil)
 	}
 	stmt, err := c.statement(query)

@@ -16,6 +16,8 @@ import (
 	sqlite3 "modernc.org/sqlite/lib"
 )
 
+const sqliteBegin = "BEGIN IMMEDIATE" // one writer at a time, so no row needs a lock
+
 // OpenSQLite opens the database in a file, making it if need be, and brings its
 // schema up to date. Other processes may have it open too.
 func OpenSQLite(ctx context.Context, path string) (*Store, error) {
@@ -62,9 +64,9 @@ func newSQLite(path, mode string) *Store {
 		location: path,
 		changed:  make(chan struct{}, 1),
 		dialect: dialect{
-			begin:      "BEGIN IMMEDIATE", // one writer at a time, so no row needs a lock
+			begin:      sqliteBegin,
 			tableCount: "SELECT count(*) FROM sqlite_master WHERE name = $1",
-			amongJSON:  "IN (SELECT value FROM json_each($1))",
+			holdersOf:  selectHolders("json_each($1) j CROSS JOIN signet_sessions s ON s.id = j.value"), // IN would build an index first
 			readOnly:   "FALSE",
 			pollEvery:  50 * time.Millisecond,
 		},

@@ -37,7 +37,7 @@ type dialect struct {
 	begin      string
 	forUpdate  string // locks the selected rows
 	bytewise   string // makes text compare as bytes
-	amongJSON  string // true of the texts in the JSON array $1
+	holdersOf  string // selectHolders for the ids in the JSON array $1
 	toJSON     string // makes text a value for ->>
 	tableCount string // counts the tables named $1
 	readOnly   string // true on a server that takes no writes
