@@ -63,12 +63,11 @@ type Feed struct {
 
 	outage atomic.Pointer[outage] // the latest; nil if there has been none
 
-	mu      sync.Mutex // orders changes to list, and guards the rest
-	at      cursor     // how far list has followed the store
-	ahead   cursor     // this process's last commit, if list has it and at does not
-	recent  []Change   // the latest that list has had, oldest first
-	relayed time.Time
-	relay   relay
+	mu     sync.Mutex // orders changes to list, and guards the rest
+	at     cursor     // how far list has followed the store
+	ahead  cursor     // this process's last commit, if list has it and at does not
+	recent []Change   // the latest that list has had, oldest first
+	relay  relay
 }
 
 // New returns a feed. It follows the store only once [Feed.Run] is called.

@@ -9,7 +9,6 @@ import (
 )
 
 const (
-	heartbeat    = time.Second
 	sweepEvery   = time.Minute
 	queryTimeout = 3 * time.Second // a database that hangs counts as lost
 	pageSize     = 2000
@@ -49,7 +48,7 @@ func (f *Feed) Sync(ctx context.Context) error {
 	snapshot, b.changes, b.at, b.err = f.fetch(ctx)
 	f.noteOutage(b.err != nil)
 	if b.err != nil {
-		f.relay.send(b)
+		f.relay.send(b, began)
 		return b.err
 	}
 	if snapshot != nil {
@@ -60,10 +59,7 @@ func (f *Feed) Sync(ctx context.Context) error {
 		c.applyTo(&f.list)
 	}
 	f.remember(b.changes)
-	if b.from != b.at || began.Sub(f.relayed).Abs() >= heartbeat {
-		f.relay.send(b)
-		f.relayed = began
-	}
+	f.relay.send(b, began)
 	f.at, f.ahead = b.at, cursor{}
 	f.list.Confirm(began)
 	return nil

@@ -3,7 +3,6 @@ package revocation
 import (
 	"context"
 	"slices"
-	"sync/atomic"
 
 	"github.com/signet/signet/internal/revoke/denylist"
 )
@@ -18,11 +17,14 @@ func (f *Feed) Stream(ctx context.Context, since string, sink denylist.Sink) err
 		}
 		return sink.Revoke(c.Entry)
 	}
-	next := f.relay.tail.Load() // before reading the store, so that nothing falls in between
+	next := f.relay.join() // before reading the store, so that nothing falls in between
 	at, err := f.read(ctx, parseCursor(since), sink.Reset, send)
-	for err == nil {
-		if err := sink.Sync(at.String()); err != nil {
-			return err
+	for behind := false; err == nil; {
+		// Among thousands of sinks, one may have several batches waiting. One Sync serves for all.
+		if !behind {
+			if err := sink.Sync(at.String()); err != nil {
+				return err
+			}
 		}
 		var b batch
 		if b, next = next.wait(ctx); b.err != nil {
@@ -31,6 +33,7 @@ func (f *Feed) Stream(ctx context.Context, since string, sink denylist.Sink) err
 		changes, ok := b.since(at)
 		if !ok {
 			at, err = f.read(ctx, at, sink.Reset, send)
+			behind = false
 			continue
 		}
 		for _, c := range changes {
@@ -38,7 +41,7 @@ func (f *Feed) Stream(ctx context.Context, since string, sink denylist.Sink) err
 				return err
 			}
 		}
-		at = b.at
+		at, behind = b.at, next.continues(b.at)
 	}
 	return err
 }
@@ -61,32 +64,4 @@ func (b batch) since(c cursor) ([]Change, bool) {
 	}
 	i := slices.IndexFunc(b.changes, func(change Change) bool { return c.mark != "" && change.Mark == c.mark })
 	return b.changes[i+1:], i >= 0
-}
-
-// A relay is a chain of batches that each subscriber walks at its own pace, so
-// sending waits for nobody. Links that all have passed are garbage.
-type relay struct{ tail atomic.Pointer[link] }
-
-type link struct {
-	filled chan struct{}
-	batch  batch
-	next   *link
-}
-
-func (r *relay) init() { r.tail.Store(&link{filled: make(chan struct{})}) }
-
-func (r *relay) send(b batch) {
-	next := &link{filled: make(chan struct{})}
-	l := r.tail.Swap(next)
-	l.batch, l.next = b, next
-	close(l.filled)
-}
-
-func (l *link) wait(ctx context.Context) (batch, *link) {
-	select {
-	case <-l.filled:
-		return l.batch, l.next
-	case <-ctx.Done():
-		return batch{err: ctx.Err()}, nil
-	}
 }
