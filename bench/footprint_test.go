@@ -40,6 +40,9 @@ func BenchmarkMemory(b *testing.B) {
 		report(work, memory(i.PID(), "VmRSS"), "an empty server", memory(emptyPID, "VmRSS"), want)
 		report(work+", the private part", memory(i.PID(), "RssAnon"), "an empty server", memory(emptyPID, "RssAnon"), noTarget)
 	}
+	// Of a file that the linker has just written, the kernel maps megabytes more than
+	// of one that it reads from the disk.
+	ok(b, exec.CommandContext(b.Context(), "sh", "-c", `sync "$0" && dd if="$0" iflag=nocache count=0`, rig.Binary(b)).Run())
 	databases := []string{onSQLite, onPostgres}
 	issuers := []*issuer{newIssuer(b, onSQLite, "RS256"), newIssuer(b, onPostgres, "RS256")}
 	time.Sleep(size(30*time.Second, time.Second)) // for background work to grow the heap as far as it will

@@ -12,12 +12,17 @@ import (
 )
 
 const (
-	busyRate = 8 << 20  // bytes allocated in a second
-	headroom = 24 << 20 // of garbage between two collections, while busy
+	// A server is idle or busy by the bytes that it allocates in a second.
+	idleRate = 512 << 10
+	busyRate = 8 << 20
+
+	smallHeap   = 8 << 20 // which is collected in a few milliseconds
+	idlePercent = 25
+	headroom    = 24 << 20 // of garbage between two collections, while busy
 )
 
-// paceRuntime gives a busy server more room than Go would, and takes it back when the
-// load ends. The variables GOGC and GOMAXPROCS each turn their part off.
+// paceRuntime gives a busy server more room than Go would, and an idle one less.
+// The variables GOGC and GOMAXPROCS each turn their part off.
 func paceRuntime(ctx context.Context, sqlite bool) {
 	p := pacer{
 		collector:  os.Getenv("GOGC") == "",
@@ -25,7 +30,8 @@ func paceRuntime(ctx context.Context, sqlite bool) {
 		percent:    100,
 	}
 	read := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}, {Name: "/gc/heap/live:bytes"}}
-	var before, rate uint64
+	metrics.Read(read)
+	before, rate := read[0].Value.Uint64(), uint64(0)
 	for retry.Pause(ctx, time.Second) {
 		metrics.Read(read)
 		allocated := read[0].Value.Uint64()
@@ -43,16 +49,22 @@ type pacer struct {
 }
 
 func (p *pacer) paceCollector(percent int) {
-	if p.collector && percent != p.percent {
-		debug.SetGCPercent(percent)
-		p.percent = percent
+	if !p.collector || percent == p.percent {
+		return
+	}
+	debug.SetGCPercent(percent)
+	if p.percent = percent; percent == idlePercent {
+		debug.FreeOSMemory() // the runtime alone would take minutes
 	}
 }
 
-// gcPercent lets garbage pile up only in a busy server with a small live heap, which Go's
-// own pace would collect hundreds of times a second. In any other it would waste memory.
+// gcPercent departs from Go's pace only for a small live heap. That pace would collect it
+// hundreds of times a second in a busy server, and leave it half garbage in an idle one.
 func gcPercent(rate, live uint64) int {
-	if rate < busyRate {
+	switch {
+	case rate < idleRate && live < smallHeap:
+		return idlePercent
+	case rate < busyRate:
 		return 100
 	}
 	return int(max(1, headroom/max(live, 4<<20))) * 100 //nolint:gosec // at most 6

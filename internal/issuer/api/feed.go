@@ -1,7 +1,9 @@
 package api
 
 import (
+	"math/rand/v2"
 	"net/http"
+	"runtime"
 	"sync"
 	"time"
 
@@ -23,6 +25,9 @@ const (
 	// database, or a login would wait there behind all of them.
 	catchingUp  = 2
 	longestTurn = 100 * time.Millisecond
+	// Go runs a goroutine that another wakes ahead of those that wait, so the turns would
+	// keep the cores from a login's hash. If all yielded, hashes would hold up the return.
+	yieldEvery = 16
 )
 
 func (a *api) mountFeed() {
@@ -39,6 +44,9 @@ func (a *api) mountFeed() {
 		case <-r.Context().Done():
 			problem.Refuse(a.Log, w, r, r.Context().Err())
 			return
+		}
+		if rand.N(yieldEvery) == 0 { //nolint:gosec // Any of them will do.
+			runtime.Gosched()
 		}
 		endTurn := sync.OnceFunc(func() { <-turns })
 		defer endTurn()
