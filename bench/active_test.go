@@ -17,6 +17,7 @@ func BenchmarkActive(b *testing.B) {
 	for _, n := range []int{2000, 20_000, 200_000, 1_000_000} {
 		activeRows(b, es, tokens[:size(n, n/1000)])
 	}
+	repeatsRow(b, es, tokens[:size(2000, 2)])
 	activeRows(b, rs, rs.tokens(b, size(50_000, 100)))
 
 	tokens = tokens[:size(200_000, 200)]
