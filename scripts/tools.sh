@@ -16,6 +16,7 @@ readonly oauth_peers=(
 	@modelcontextprotocol/conformance@0.2.0-alpha.12 @modelcontextprotocol/server-everything@2026.8.31
 )
 readonly typescript=typescript@7.0.2
+readonly nodejs=nodejs=22 vault=vault=2.0.1
 
 readonly tools=${XDG_CACHE_HOME:-$HOME/.cache}/signet
 export GOWORK=off
@@ -41,7 +42,7 @@ npm_tool() {
 		return
 	fi
 	if ! has npm; then
-		say "cannot install $1: install Node.js 20 or later, with npm"
+		say "cannot install $1: install Node.js 22 or later, with npm"
 		return 1
 	fi
 	say "installing $1"
@@ -49,18 +50,28 @@ npm_tool() {
 	npm install --prefix "$tools" --save-exact --ignore-scripts --no-audit --no-fund --loglevel=error "$1" >&2
 }
 
-# node_22 makes $tools/bin/node22 a Node.js 22 or later, which some peers need.
-node_22() {
-	local node package
-	has node || return 1
-	node=$(command -v node)
-	if (($(node -p 'parseInt(process.versions.node)') < 22)); then
-		package=node-$(node -p 'process.platform + "-" + process.arch')
-		npm_tool "$package@22.24.0" || return 1
-		node=$tools/node_modules/$package/bin/node
+# conda_tool PACKAGE=VERSION PROGRAM NAME installs a package of conda-forge under $tools,
+# unless it is there, and links its program as $tools/bin/NAME. It needs micromamba.
+conda_tool() {
+	local prefix=$tools/conda/${1/=/-}
+	if [[ ! -x $prefix/bin/$2 ]]; then
+		has micromamba || return 1
+		say "installing $1"
+		micromamba create --yes --quiet --prefix "$prefix" --override-channels --channel conda-forge "$1" >&2 || return 1
 	fi
 	mkdir -p "$tools/bin"
-	ln -sf "$node" "$tools/bin/node22"
+	ln -sf "$prefix/bin/$2" "$tools/bin/$3"
+}
+
+# node_22 makes $tools/bin/node22 a Node.js 22 or later, which some peers need.
+node_22() {
+	if has node && (($(node -p 'parseInt(process.versions.node)') >= 22)); then
+		mkdir -p "$tools/bin"
+		ln -sf "$(command -v node)" "$tools/bin/node22"
+	elif ! conda_tool "$nodejs" node node22; then
+		say "some tests need Node.js 22 or later: install it, or micromamba, with which this script does"
+		return 1
+	fi
 }
 
 has_postgresql() { has initdb || compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null; }

@@ -108,7 +108,7 @@ func TestEachFailureToReadHasItsOwnMessage(t *testing.T) {
 }
 
 func TestOpenSaysWhyItFailed(t *testing.T) {
-	server := vaulttest.Start(t)
+	server := vaulttest.StartWithNamespaces(t)
 	good := seed(server, vaulttest.Role{})
 	closed := httptest.NewServer(nil)
 	closed.Close()
@@ -183,7 +183,7 @@ func TestCredentialsWorkHoweverTheyWereSaved(t *testing.T) {
 }
 
 func TestVersionOneInANamespace(t *testing.T) {
-	server := vaulttest.Start(t)
+	server := vaulttest.StartWithNamespaces(t)
 	cfg := seed(server, vaulttest.Role{})
 	server.Root(http.MethodPost, "sys/namespaces/team", nil)
 	server.Root(http.MethodPost, "team/sys/auth/approle", map[string]any{"type": "approle"})

@@ -16,11 +16,19 @@ import (
 // Need returns the path of a program such as nginx, caddy, chromium or mailpit.
 func Need(t testing.TB, program string) string {
 	t.Helper()
-	paths := find(program, "/usr/sbin", filepath.Join(tools(), "bin"))
-	if len(paths) == 0 {
+	path, ok := Find(program)
+	if !ok {
 		missing(t, program)
 	}
-	return paths[0]
+	return path
+}
+
+// Find is [Need] for a program that a test can do without.
+func Find(program string) (path string, ok bool) {
+	if paths := find(program, "/usr/sbin", filepath.Join(tools(), "bin")); len(paths) > 0 {
+		return paths[0], true
+	}
+	return "", false
 }
 
 // Python returns a command that runs script with PyJWT and cryptography at hand.

@@ -1,10 +1,8 @@
 package vaulttest
 
 import (
-	"net/http"
 	"net/http/httputil"
 	"net/url"
-	"os/exec"
 	"regexp"
 	"testing"
 	"time"
@@ -15,24 +13,21 @@ import (
 // The banner comes once the server is unsealed and has its "secret" mount.
 var unsealKeyLine = regexp.MustCompile(`Unseal Key: (\S+)\n`)
 
-// startReal runs bao or vault in dev mode, if either is on PATH.
-func startReal(t testing.TB) (backend http.Handler, unsealKey string, ok bool) {
+// startReal runs bao or vault in dev mode. It returns nil if that is not installed.
+func startReal(t testing.TB, name string) *Server {
 	t.Helper()
-	program, err := exec.LookPath("bao")
-	if err != nil {
-		program, err = exec.LookPath("vault")
-	}
-	if err != nil {
-		return nil, "", false
+	program, ok := testenv.Find(name)
+	if !ok {
+		return nil
 	}
 	address := testenv.FreeAddr(t)
 	server := testenv.Run(t, address, program, "server", "-dev", "-dev-no-store-token",
 		"-dev-root-token-id="+RootToken, "-dev-listen-address="+address)
 	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
 		if match := unsealKeyLine.FindStringSubmatch(server.Output()); match != nil {
-			return httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: address}), match[1], true
+			return serve(t, httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: address}), match[1])
 		}
 	}
 	t.Fatalf("%s did not start:\n%s", program, server.Output())
-	return nil, "", false
+	return nil
 }

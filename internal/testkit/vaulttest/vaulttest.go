@@ -1,5 +1,5 @@
 // Package vaulttest gives tests a Vault server: a real one in dev mode if bao or
-// vault is on PATH, and otherwise a stand-in that is held to recorded replies.
+// vault is installed, and otherwise a stand-in that is held to recorded replies.
 package vaulttest
 
 import (
@@ -51,8 +51,17 @@ type Server struct {
 // Start returns a server that stops with the test.
 func Start(t testing.TB) *Server {
 	t.Helper()
-	if backend, unsealKey, ok := startReal(t); ok {
-		return serve(t, backend, unsealKey)
+	if s := startReal(t, "vault"); s != nil {
+		return s
+	}
+	return StartWithNamespaces(t)
+}
+
+// StartWithNamespaces is [Start] without Vault, whose free edition has none.
+func StartWithNamespaces(t testing.TB) *Server {
+	t.Helper()
+	if s := startReal(t, "bao"); s != nil {
+		return s
 	}
 	return StartWithClock(t, time.Now)
 }

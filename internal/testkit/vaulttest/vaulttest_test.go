@@ -7,16 +7,31 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 )
 
 // testdata/replies.json has exchanges with OpenBao 2.6.2 in dev mode, cut down to
-// the members that Signet reads. A name in capitals stands for a random value.
-func TestServerGivesTheRecordedReplies(t *testing.T) {
+// the members that Signet reads. A name in capitals stands for a random value. Where
+// Vault 2.0.1 Community answers otherwise, the member "vault" has its answer.
+func TestServersGiveTheRecordedReplies(t *testing.T) {
+	t.Run("the stand-in", func(t *testing.T) { replay(t, StartWithClock(t, time.Now), false) })
+	for _, program := range []string{"bao", "vault"} {
+		if s := startReal(t, program); s != nil {
+			t.Run(program, func(t *testing.T) { replay(t, s, program == "vault") })
+		}
+	}
+}
+
+func replay(t *testing.T, s *Server, isVault bool) {
+	type answer struct {
+		Status int
+		Reply  any
+	}
 	var exchanges []struct {
 		Method, Path, Token, Namespace string
 		Body                           json.RawMessage
-		Status                         int
-		Reply                          any
+		answer
+		Vault *answer
 	}
 	recorded, err := os.ReadFile("testdata/replies.json")
 	if err != nil {
@@ -25,7 +40,6 @@ func TestServerGivesTheRecordedReplies(t *testing.T) {
 	if err := json.Unmarshal(recorded, &exchanges); err != nil || len(exchanges) == 0 {
 		t.Fatalf("no exchanges: %v", err)
 	}
-	s := Start(t)
 	values := placeholders{"UNSEAL_KEY": s.unsealKey, "ROLE_ID": "", "SECRET_ID": "", "CLIENT_TOKEN": ""}
 	for i, e := range exchanges {
 		req := httptest.NewRequestWithContext(t.Context(), e.Method, e.Path, strings.NewReader(values.fill(string(e.Body))))
@@ -34,6 +48,9 @@ func TestServerGivesTheRecordedReplies(t *testing.T) {
 		res := httptest.NewRecorder()
 		s.ServeHTTP(res, req)
 
+		if isVault && e.Vault != nil {
+			e.answer = *e.Vault
+		}
 		var reply any
 		_ = json.Unmarshal(res.Body.Bytes(), &reply) // a 204 has no body
 		if res.Code != e.Status || e.Reply != nil && !values.match(e.Reply, reply) {
