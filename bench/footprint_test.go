@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/signet/signet/e2e/internal/rig"
 	"github.com/signet/signet/internal/testkit/testenv"
 )
@@ -34,15 +36,15 @@ func BenchmarkStart(b *testing.B) {
 }
 
 func BenchmarkMemory(b *testing.B) {
-	emptyPID, stop := startEmpty(b, emptyServer(b))
+	empty := emptyServer(b)
+	uncache(b, empty)
+	uncache(b, rig.Binary(b))
+	emptyPID, stop := startEmpty(b, empty)
 	defer stop()
 	resident := func(work string, i *issuer, want target) {
 		report(work, memory(i.PID(), "VmRSS"), "an empty server", memory(emptyPID, "VmRSS"), want)
 		report(work+", the private part", memory(i.PID(), "RssAnon"), "an empty server", memory(emptyPID, "RssAnon"), noTarget)
 	}
-	// Of a file that the linker has just written, the kernel maps megabytes more than
-	// of one that it reads from the disk.
-	ok(b, exec.CommandContext(b.Context(), "sh", "-c", `sync "$0" && dd if="$0" iflag=nocache count=0`, rig.Binary(b)).Run())
 	databases := []string{onSQLite, onPostgres}
 	issuers := []*issuer{newIssuer(b, onSQLite, "RS256"), newIssuer(b, onPostgres, "RS256")}
 	time.Sleep(size(30*time.Second, time.Second)) // for background work to grow the heap as far as it will
@@ -64,6 +66,15 @@ func BenchmarkMemory(b *testing.B) {
 		time.Sleep(3 * time.Second)
 		resident("Resident memory after those and refreshes, "+databases[n], i, noTarget)
 	}
+}
+
+// uncache has the kernel read a program from the disk. Of a file that the linker has
+// just written, it maps megabytes more.
+func uncache(b *testing.B, program string) {
+	f := must(os.Open(program))
+	defer f.Close()
+	ok(b, f.Sync())
+	ok(b, unix.Fadvise(int(f.Fd()), 0, 0, unix.FADV_DONTNEED))
 }
 
 func startEmpty(b *testing.B, program string) (pid int, stop func()) {

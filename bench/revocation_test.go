@@ -32,7 +32,7 @@ func BenchmarkCrowd(b *testing.B) {
 		i, logouts := newIssuer(b, database, "RS256"), size(30, 2)
 		i.fill(1000)
 		verifiers := subscribers(b, i.Process, size(5000, 50))
-		const heartbeat = time.Second // so that some logouts meet one on its way to all
+		const heartbeat = time.Second // so that logouts fall at any moment between two
 		i.logoutRows(verifiers, "the same replica, "+database, logouts, heartbeat, atMost(millis(0.25)))
 
 		calm := interleave(5, i.logins())[0]

@@ -11,9 +11,9 @@ const (
 	lanes     = 16
 )
 
-// A relay carries batches to the subscribers, who are spread over its lanes. Each lane
-// has its heartbeats at another moment of the second: thousands written at once would
-// hold up every request, and the next revocation with them.
+// A relay carries batches to the subscribers, who are spread over its lanes. The lanes'
+// heartbeats fall due at different moments of the second, and go with the next look at the
+// store. Thousands written at once would hold up every request, and the next revocation.
 type relay struct {
 	lanes  [lanes]lane
 	joined atomic.Uint32
