@@ -39,7 +39,7 @@ func refreshRows(b *testing.B, database, alg string) {
 		old.fill(size(10_000, refreshClients))
 		contenders, peer, beside = append(contenders, old.sessions(refreshClients).rate), "the first release", ratioAtLeast(1.3)
 	}
-	rates := interleave(12, contenders...)
+	rates := interleave(24, contenders...)
 	report(work, perSecond(rates[0]), "the signing limit", perSecond(rates[1]), want)
 	if len(rates) > 2 {
 		report(work, perSecond(rates[0]), peer, perSecond(rates[2]), beside)
