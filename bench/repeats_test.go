@@ -29,10 +29,9 @@ func repeatsRow(b *testing.B, s *signer, tokens []string) {
 	}))
 	defer feed.Close()
 
-	dir := b.TempDir()
-	const build = `go build -buildvcs=false -o "$1/now" ./repeats && cp -r repeats "$1" && cd "$1" &&
-		git -C "$2" archive "$3" | tar -x && go build -buildvcs=false -o first ./repeats`
-	if out, err := exec.CommandContext(b.Context(), "sh", "-c", build, "sh", dir, rig.Root(""), rig.FirstRelease).CombinedOutput(); err != nil {
+	dir := rig.Source(b, rig.FirstRelease)
+	const build = `go build -buildvcs=false -o "$1/now" ./repeats && cp -r repeats "$1" && go -C "$1" build -buildvcs=false -o first ./repeats`
+	if out, err := exec.CommandContext(b.Context(), "sh", "-c", build, "sh", dir).CombinedOutput(); err != nil {
 		b.Fatalf("%v\n%s", err, out)
 	}
 	timed := func(program string) func() float64 {
