@@ -7,6 +7,11 @@ import (
 	"runtime"
 	"sync"
 	"testing"
+
+	"github.com/signet/signet/internal/issuer/people/account"
+	"github.com/signet/signet/internal/issuer/people/org"
+	"github.com/signet/signet/internal/issuer/signin"
+	"github.com/signet/signet/internal/issuer/tokens/refresh"
 )
 
 var errNoRow = errors.New("no row")
@@ -84,6 +89,30 @@ func TestAGroupThatCannotBeginFails(t *testing.T) {
 	for range 2 {
 		if err := s.changeInGroup(t.Context(), nil, insertNumber, 1); err == nil {
 			t.Fatal("a write to no database succeeded")
+		}
+	}
+}
+
+func TestASessionAskedForTwiceInAGroupHasEachMembershipOnce(t *testing.T) {
+	ctx := t.Context()
+	s, err := OpenSQLite(ctx, filepath.Join(t.TempDir(), "signet.db"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer s.Close()
+	calls := []*call[string, signin.Holder]{{in: "session"}, {in: "absent"}, {in: "session"}}
+	err = errors.Join(
+		s.AddOrg(ctx, org.Org{ID: "acme"}),
+		s.AddUser(ctx, account.User{ID: "ana", Email: "ana@example.test"}),
+		s.SaveMember(ctx, org.Member{OrgID: "acme", UserID: "ana", Role: org.Operations}),
+		s.AddSession(ctx, refresh.Session{ID: "session", UserID: "ana", Current: []byte{1}}),
+		s.readHolders(ctx, calls))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, want := range []int{1, 0, 1} {
+		if got := calls[i].out.Memberships; len(got) != want {
+			t.Errorf("call %d: got the memberships %v, want %d", i, got, want)
 		}
 	}
 }

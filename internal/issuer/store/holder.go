@@ -34,7 +34,7 @@ func (s *Store) readHolders(ctx context.Context, calls []*call[string, signin.Ho
 		ids[i] = c.in
 	}
 	slices.Sort(ids)
-	ids = slices.Compact(ids)
+	ids = slices.Compact(ids) // or SQLite's join would repeat the memberships
 	type row struct {
 		signin.Holder
 		member org.Member
