@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -61,6 +62,33 @@ func TestThreeTabsCrossARealExpiry(t *testing.T) {
 	}
 	expire(t, first)
 	first.Open(s.url + "/later").Want(visitor + " at GET /later")
+}
+
+func TestAScriptThatAnotherTabOvertookRotatesNothing(t *testing.T) {
+	testenv.Need(t, "chromium")
+	s := startSite(t, "gateway", "")
+	slow := s.openSignedIn(t)
+	quick := slow.NewTab()
+	refreshToken := func() string {
+		jar, err := chromedp.Call(slow.Context, network.GetCookies, network.GetCookiesParams{URLs: []string{s.url + "/auth/refresh"}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return jar.Cookies[slices.IndexFunc(jar.Cookies, func(c *network.Cookie) bool { return c.Name == "signet_refresh" })].Value
+	}
+
+	// The fetch is refused, and waits for its turn to refresh.
+	expire(t, slow)
+	slow.Eval(`new Promise(held => navigator.locks.request("signet-refresh", () => new Promise(release => { window.release = release; held() })))`)
+	slow.Eval(`{ window.saved = ` + fmt.Sprintf(postNote, "late") + ` }`)
+	rig.Eventually(t, "the script to wait", func() bool { return slow.Eval(`navigator.locks.query().then(q => q.pending.length)`) == "1" })
+
+	quick.Open(s.url).Want(visitor)
+	held := refreshToken()
+	wantTexts(t, slow.Eval(`{ release(); return saved }`), "Saved: late.")
+	if refreshToken() != held {
+		t.Error("the script rotated the refresh token that the other tab had just got")
+	}
 }
 
 func TestSessionInChromium(t *testing.T) {

@@ -4,7 +4,6 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -114,23 +113,6 @@ func TestGETRefreshesOnlyForATopLevelNavigation(t *testing.T) {
 			t.Errorf("return_to %s led to %s", target, got)
 		}
 	}
-}
-
-func TestTabsCrossAnExpiryTogether(t *testing.T) {
-	inBothModes(t, func(t *testing.T, a *app) {
-		b := a.signIn()
-		a.age(b, -time.Hour)
-		var tabs sync.WaitGroup
-		for _, path := range []string{"/a", "/b", "/c"} {
-			tabs.Go(func() {
-				if got := b.Open(path); got.Status != http.StatusOK || got.At() != path {
-					t.Errorf("got %d after %v", got.Status, got.Trail)
-				}
-			})
-		}
-		tabs.Wait()
-		b.Fetch(http.MethodPost, "/auth/refresh", "", "X-CSRF-Token", b.Cookie(csrf)).Want(t, http.StatusNoContent)
-	})
 }
 
 func TestHandlerCannotLoseOrCacheRefreshedCookies(t *testing.T) {

@@ -21,26 +21,32 @@ func beforeSignet(t *testing.T, test func(t *testing.T, issuer *servertest.Serve
 	t.Helper()
 	for name, refreshPath := range map[string]string{"by redirect": "/auth/refresh", "in line": "/"} {
 		t.Run(name, func(t *testing.T) {
-			issuer, mux := servertest.Start(t, ""), http.NewServeMux()
-			issuer.SignUp(ana)
-			app := httptest.NewServer(mux)
-			t.Cleanup(app.Close)
-			sessions, err := session.New(t.Context(), session.Config{
-				Verifier: issuer.Verifier, Backend: session.Signet{URL: issuer.URL}, PublicURL: app.URL, CSRFSecret: signet.StaticSecret(csrfSecret),
-				Cookies: session.Cookies{RefreshPath: refreshPath}, Now: issuer.Now, Logger: new(testenv.Log).Logger(),
-			})
-			if err != nil {
-				t.Fatal(err)
-			}
-			mux.Handle("/auth/", sessions.Handler())
-			mux.Handle("/", sessions.Middleware(http.HandlerFunc(echo)))
-			test(t, issuer, func() *browsertest.Browser {
-				b := browsertest.New(t, app.URL)
-				b.Login(ana, "not the password").Want(t, http.StatusUnauthorized, "wrong")
-				b.Login(ana, servertest.Password).Want(t, http.StatusOK, "hello "+ana)
-				return b
-			})
+			issuer, signIn := appBeforeSignet(t, refreshPath)
+			test(t, issuer, signIn)
 		})
+	}
+}
+
+func appBeforeSignet(t *testing.T, refreshPath string) (issuer *servertest.Server, signIn func() *browsertest.Browser) {
+	t.Helper()
+	issuer, mux := servertest.Start(t, ""), http.NewServeMux()
+	issuer.SignUp(ana)
+	app := httptest.NewServer(mux)
+	t.Cleanup(app.Close)
+	sessions, err := session.New(t.Context(), session.Config{
+		Verifier: issuer.Verifier, Backend: session.Signet{URL: issuer.URL}, PublicURL: app.URL, CSRFSecret: signet.StaticSecret(csrfSecret),
+		Cookies: session.Cookies{RefreshPath: refreshPath}, Now: issuer.Now, Logger: new(testenv.Log).Logger(),
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	mux.Handle("/auth/", sessions.Handler())
+	mux.Handle("/", sessions.Middleware(http.HandlerFunc(echo)))
+	return issuer, func() *browsertest.Browser {
+		b := browsertest.New(t, app.URL)
+		b.Login(ana, "not the password").Want(t, http.StatusUnauthorized, "wrong")
+		b.Login(ana, servertest.Password).Want(t, http.StatusOK, "hello "+ana)
+		return b
 	}
 }
 

@@ -36,7 +36,8 @@
   };
 
   const resume = async () => {
-    if ((await fetch(refreshAt, { method: "POST" })).ok) location.replace(refreshAt + location.search); // which checks return_to
+    const { ok } = await fetch(`${refreshAt}?if_spent`, { method: "POST" });
+    if (ok) location.replace(`${refreshAt}${location.search}&if_spent`); // which checks return_to
   };
 
   if (form instanceof HTMLFormElement) {

@@ -53,18 +53,18 @@ func (m *Manager) Detour(r *http.Request, err error, method, target string) stri
 	if !spent && cookieValue(r, m.jar.tripName()) == tripMark(target) {
 		return "" // a fresh token was refused, and so would the next be
 	}
-	next := m.cfg.LoginURL
-	if m.jar.present(r) || method != "" && !isSafe(method) {
-		next = m.refreshURL()
+	next, only := m.cfg.LoginURL, ""
+	if refresh := m.refreshURL(); refresh != "" && (m.jar.present(r) || method != "" && !isSafe(method)) {
+		next, only = refresh, "&"+ifSpent
 	}
 	if !isLocal(target) && isLocal(next) { // the app is on another of the allowed origins
 		next = m.site.origin + m.site.Locate(next)
 	}
-	return m.site.leadBack(m.site.Locate(next), target)
+	return m.site.leadBack(m.site.Locate(next), target) + only
 }
 
 // refreshURL is our refresh route, or with no back end the one that Signet has
-// beside its login page. Beside any other login page none is known.
+// beside its login page. Beside any other login page none is known, and it is "".
 func (m *Manager) refreshURL() string {
 	if m.cfg.Backend != nil {
 		return refreshPath
@@ -72,7 +72,7 @@ func (m *Manager) refreshURL() string {
 	if base, ok := strings.CutSuffix(m.cfg.LoginURL, loginPath); ok {
 		return base + refreshPath
 	}
-	return m.cfg.LoginURL
+	return ""
 }
 
 // LogoutElsewhere returns the logout page of the Signet that keeps the sessions, if

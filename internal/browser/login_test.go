@@ -69,10 +69,19 @@ func visit(t *testing.T, backend *fakeBackend, cfg Config) *browsertest.Browser 
 	for pattern, handler := range m.Routes() {
 		mux.Handle(pattern, handler)
 	}
-	mux.Handle("/", m.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	count := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		id, _ := signet.FromContext(r.Context())
 		fmt.Fprintf(w, "in %d groups", len(id.Groups()))
-	})))
+	})
+	mux.Handle("/", m.Middleware(count))
+	mux.Handle("/optional", m.Optional(count))
+	mux.HandleFunc("/checked", func(w http.ResponseWriter, r *http.Request) { // as a proxy with forward-auth does
+		if id, err := m.Check(r, r.Method); err != nil {
+			http.Redirect(w, r, m.Detour(r, err, r.Method, r.URL.Path), http.StatusFound)
+		} else {
+			count(w, cfg.Verifier.Admit(r, id))
+		}
+	})
 	mux.Handle("/callback", m.Forms(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		tokens, err := backend.Login(r.Context(), m.Client(r), "", "")
 		m.Finish(w, r, tokens, err, "/orders")

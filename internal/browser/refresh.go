@@ -24,6 +24,10 @@ const (
 	maxDrain = 64 << 20
 )
 
+// ifSpent in the refresh route's query says that the request set out only because
+// the access token was spent. See [Manager.overtaken].
+const ifSpent = "if_spent"
+
 var errNotNavigation = fault.New(fault.Forbidden, "not_a_navigation", "GET refreshes only for a page load; scripts use POST with the CSRF token")
 
 func (m *Manager) canTrip(r *http.Request) bool {
@@ -31,7 +35,7 @@ func (m *Manager) canTrip(r *http.Request) bool {
 }
 
 func (m *Manager) startTrip(w http.ResponseWriter, r *http.Request) {
-	resend(w, r, withReturnTo(refreshPath, m.site.requested(r)))
+	resend(w, r, withReturnTo(refreshPath, m.site.requested(r))+"&"+ifSpent)
 }
 
 // RefreshFirst sends a page load on a trip, and reports whether it did: it does
@@ -98,6 +102,8 @@ func (m *Manager) refreshPost(w http.ResponseWriter, r *http.Request) {
 		m.Refuse(w, r, originError(r))
 	case trip:
 		m.finishTrip(w, r)
+	case m.overtaken(r):
+		w.WriteHeader(http.StatusNoContent)
 	default:
 		if _, err := m.renew(w.Header(), r); err != nil {
 			m.Refuse(w, r, err)
@@ -137,7 +143,7 @@ func (m *Manager) finishTrip(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	old, _ := m.Identify(r)
-	if old == nil || m.jar.refresh(r) != "" {
+	if old == nil || m.jar.refresh(r) != "" && !m.overtaken(r) {
 		switch _, err := m.renew(w.Header(), r); {
 		case errors.Is(err, errEnded) && optional:
 		case errors.Is(err, errEnded):
@@ -153,6 +159,18 @@ func (m *Manager) finishTrip(w http.ResponseWriter, r *http.Request) {
 	m.jar.set(w.Header(), r, m.jar.tripName(), tripMark(target), "/", tripLife)
 	bound.Lift(r)
 	resend(w, r, target)
+}
+
+// overtaken reports whether another tab has just replaced the token that r set out
+// to replace. To rotate again would leave a third tab, whose request is still on its
+// way, two refresh tokens behind, and an issuer takes that for theft. An older token
+// does not count: whoever refused it may know something that we do not.
+func (m *Manager) overtaken(r *http.Request) bool {
+	if !r.URL.Query().Has(ifSpent) {
+		return false
+	}
+	id, err := m.Identify(r)
+	return err == nil && !m.due(id) && m.cfg.Now().Sub(id.IssuedAt()) < tripLife
 }
 
 // returnFromTrip is the checked return_to, unless that is this route again.

@@ -27,9 +27,9 @@
   /** @type {Promise<Response> | undefined} */
   let refreshing;
 
-  /** Refreshes once for all who ask meanwhile. Tabs take turns, so each sends the newest cookie. */
+  /** Refreshes once for all who ask meanwhile. Tabs take turns, so only the first has a token to replace. */
   function refresh() {
-    const post = () => send(refreshPath, { method: "POST", headers: { [csrfHeader]: csrfToken() }, keepalive: true });
+    const post = () => send(`${refreshPath}?if_spent`, { method: "POST", headers: { [csrfHeader]: csrfToken() }, keepalive: true });
     refreshing ??= (async () => (navigator.locks ? navigator.locks.request("signet-refresh", post) : post()))()
       .finally(() => { refreshing = undefined; });
     return refreshing;

@@ -65,9 +65,10 @@ func TestPreflightReachesTheAppAsNobody(t *testing.T) {
 func TestWithNoBackEndPeopleGoToTheIssuersOwnRoutes(t *testing.T) {
 	g, _ := startProxy(t, app(t, mirror), "SIGNET_PUBLIC_URL=https://app.test", "SIGNET_COOKIES_LOGIN_URL=https://auth.test/auth/login")
 	g.Stay = true
-	for cookie, route := range map[string]string{"": "login", "signet_csrf=x": "refresh"} {
+	const back = "?return_to=https%3A%2F%2Fapp.test%2Forders"
+	for cookie, route := range map[string]string{"": "login" + back, "signet_csrf=x": "refresh" + back + "&if_spent"} {
 		got := g.Open("/orders", "Cookie", cookie).Want(t, http.StatusFound).Header.Get("Location")
-		if want := "https://auth.test/auth/" + route + "?return_to=https%3A%2F%2Fapp.test%2Forders"; got != want {
+		if want := "https://auth.test/auth/" + route; got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
 	}

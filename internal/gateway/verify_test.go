@@ -134,9 +134,9 @@ func TestVerifyTellsOnlyAPersonWhereToGo(t *testing.T) {
 	}{
 		{report, nil, "/auth/login?return_to=" + url.QueryEscape(report)},
 		{"//elsewhere.test", nil, "/auth/login?return_to=%2F"},
-		{report, []string{"Cookie", "signet_csrf=x"}, "/auth/refresh?return_to=" + url.QueryEscape(report)},
-		{"/", []string{"Cookie", "signet_access=" + issuer.Token(expired)}, "/auth/refresh?return_to=%2F"},
-		{"/", []string{"Cookie", "signet_access=junk"}, "/auth/refresh?return_to=%2F"},
+		{report, []string{"Cookie", "signet_csrf=x"}, "/auth/refresh?return_to=" + url.QueryEscape(report) + "&if_spent"},
+		{"/", []string{"Cookie", "signet_access=" + issuer.Token(expired)}, "/auth/refresh?return_to=%2F&if_spent"},
+		{"/", []string{"Cookie", "signet_access=junk"}, "/auth/refresh?return_to=%2F&if_spent"},
 		{"/", []string{"Cookie", "signet_access=junk; signet_csrf_trip=8a5edab282632443"}, ""}, // back from there already
 		{"/", []string{"Authorization", "Bearer junk"}, ""},
 		{"/", []string{"Cookie", "signet_access=" + issuer.Token(expired), "Accept", "text/event-stream", "Sec-Fetch-Mode", ""}, ""},
