@@ -72,8 +72,8 @@ func TestARefreshIsSkippedOnlyOnRequestAndForANewToken(t *testing.T) {
 			rotates bool
 		}{
 			{"if_spent", 0, false},
-			{"if_spent", 8 * time.Second, false},
-			{"if_spent", 11 * time.Second, true}, // another server has refused it, and may know why
+			{"if_spent", 28 * time.Second, false},
+			{"if_spent", 31 * time.Second, true}, // another server has refused it, and may know why
 			{"if_spent", time.Hour, true},
 			{"", 0, true}, // an app wants the claims as they are now
 		} {

@@ -63,23 +63,28 @@ func (m *Manager) Detour(r *http.Request, err error, method, target string) stri
 	return m.site.leadBack(m.site.Locate(next), target) + only
 }
 
-// refreshURL is our refresh route, or with no back end the one that Signet has
-// beside its login page. Beside any other login page none is known, and it is "".
+// refreshURL is our refresh route, or with no back end the one beside the login page.
 func (m *Manager) refreshURL() string {
 	if m.cfg.Backend != nil {
 		return refreshPath
 	}
-	if base, ok := strings.CutSuffix(m.cfg.LoginURL, loginPath); ok {
-		return base + refreshPath
-	}
-	return ""
+	return m.besideLogin(refreshPath)
 }
 
 // LogoutElsewhere returns the logout page of the Signet that keeps the sessions, if
 // that is another server, and else "".
 func (m *Manager) LogoutElsewhere() string {
-	if base, ok := strings.CutSuffix(m.cfg.LoginURL, loginPath); ok && m.cfg.Backend == nil && !isLocal(m.cfg.LoginURL) {
-		return base + logoutPath
+	if m.cfg.Backend != nil || isLocal(m.cfg.LoginURL) {
+		return ""
+	}
+	return m.besideLogin(logoutPath)
+}
+
+// besideLogin returns the URL of another route of the Signet that has the login page,
+// or "" if that page is not Signet's, as with an app's own /#/auth/login.
+func (m *Manager) besideLogin(route string) string {
+	if base, ok := strings.CutSuffix(m.cfg.LoginURL, loginPath); ok && !strings.ContainsAny(base, "?#") {
+		return base + route
 	}
 	return ""
 }

@@ -25,7 +25,7 @@ func (m *Manager) Optional(next http.Handler) http.Handler {
 		case m.jar.Strict && !m.jar.present(r) && isNavigation(r) && r.Header.Get("Sec-Fetch-Site") == "cross-site":
 			page.Onward(w, http.StatusOK, "One moment", m.site.requested(r))
 		case renewable(err) && m.jar.present(r) && isNavigation(r) && !returning:
-			page.Redirect(w, http.StatusFound, withReturnTo(refreshPath+"?"+orNobody+"&"+ifSpent, m.site.requested(r)))
+			page.Redirect(w, http.StatusFound, TripTo(m.site.requested(r))+"&"+orNobody)
 		default:
 			next.ServeHTTP(w, r)
 		}

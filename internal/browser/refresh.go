@@ -24,9 +24,13 @@ const (
 	maxDrain = 64 << 20
 )
 
-// ifSpent in the refresh route's query says that the request set out only because
-// the access token was spent. See [Manager.overtaken].
-const ifSpent = "if_spent"
+const (
+	// ifSpent in the refresh route's query says that the request set out only because
+	// the access token was spent. See [Manager.overtaken].
+	ifSpent = "if_spent"
+	// newFor is how long a slow tab's token is still good at an issuer with the default grace.
+	newFor = 30 * time.Second
+)
 
 var errNotNavigation = fault.New(fault.Forbidden, "not_a_navigation", "GET refreshes only for a page load; scripts use POST with the CSRF token")
 
@@ -35,8 +39,11 @@ func (m *Manager) canTrip(r *http.Request) bool {
 }
 
 func (m *Manager) startTrip(w http.ResponseWriter, r *http.Request) {
-	resend(w, r, withReturnTo(refreshPath, m.site.requested(r))+"&"+ifSpent)
+	resend(w, r, TripTo(m.site.requested(r)))
 }
+
+// TripTo returns the path of a trip that replaces a spent access token and ends at target.
+func TripTo(target string) string { return withReturnTo(refreshPath, target) + "&" + ifSpent }
 
 // RefreshFirst sends a page load on a trip, and reports whether it did: it does
 // not if r has just come back from one.
@@ -170,7 +177,7 @@ func (m *Manager) overtaken(r *http.Request) bool {
 		return false
 	}
 	id, err := m.Identify(r)
-	return err == nil && !m.due(id) && m.cfg.Now().Sub(id.IssuedAt()) < tripLife
+	return err == nil && !m.due(id) && m.cfg.Now().Sub(id.IssuedAt()) < newFor
 }
 
 // returnFromTrip is the checked return_to, unless that is this route again.

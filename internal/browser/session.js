@@ -120,7 +120,7 @@
     } else if (status !== 401) {
       source.dispatchEvent(new CustomEvent("htmx:sendError", { bubbles: true, detail: { elt: source, xhr, target } }));
     } else if (announceEnd()) {
-      location.assign(`${refreshPath}?return_to=${encodeURIComponent(location.pathname + location.search)}`);
+      location.assign(`${refreshPath}?return_to=${encodeURIComponent(location.pathname + location.search)}&if_spent`);
     }
   });
 })();

@@ -62,6 +62,20 @@ func TestPreflightReachesTheAppAsNobody(t *testing.T) {
 	g.Fetch(http.MethodPost, "/", "", "Access-Control-Request-Method", "PUT").Want(t, http.StatusUnauthorized)
 }
 
+func TestALoginPageThatOnlyEndsLikeSignetsHasNoRoutesBesideIt(t *testing.T) {
+	const back = "return_to=https%3A%2F%2Fapp.test%2Forders"
+	for login, want := range map[string]string{
+		"https://id.test/#/auth/login":      "https://id.test/?" + back + "#/auth/login",
+		"https://id.test/?page=/auth/login": "https://id.test/?page=/auth/login&" + back,
+	} {
+		g, _ := startProxy(t, app(t, mirror), "SIGNET_PUBLIC_URL=https://app.test", "SIGNET_COOKIES_LOGIN_URL="+login)
+		g.Stay = true
+		if got := g.Open("/orders", "Cookie", "signet_csrf=x").Want(t, http.StatusFound).Header.Get("Location"); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
+
 func TestWithNoBackEndPeopleGoToTheIssuersOwnRoutes(t *testing.T) {
 	g, _ := startProxy(t, app(t, mirror), "SIGNET_PUBLIC_URL=https://app.test", "SIGNET_COOKIES_LOGIN_URL=https://auth.test/auth/login")
 	g.Stay = true

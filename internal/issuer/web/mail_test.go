@@ -1,7 +1,9 @@
 package web_test
 
 import (
+	"html"
 	"net/http"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -73,6 +75,22 @@ func TestTheAccountPageVerifiesAndChangesTheAddress(t *testing.T) {
 	s.Advance(11 * time.Minute)
 	if at := b.Open("/auth/account/email").At(); !strings.HasPrefix(at, "/auth/login") {
 		t.Errorf("a stale session got to %s", at)
+	}
+}
+
+func TestSigningInFirstKeepsWhatAnotherTabHasJustRefreshed(t *testing.T) {
+	s := servertest.Start(t, "")
+	s.SignUp(mailbox)
+	b := browsertest.New(t, s.Config.PublicURL)
+	b.Login(mailbox, servertest.Password)
+	b.Submit("/auth/account/email/verify", b.Open("/auth/account").Form()).Want(t, 200, "We have sent a link")
+	b.SetCookie("signet_access", "", "/")
+	link := regexp.MustCompile(`href="([^"]+)">Sign in first`).FindStringSubmatch(b.Open(s.LastMail(mailbox, "Confirm").URL).Want(t, 200, "Sign in first").Body)
+
+	b.Open("/auth/account").Want(t, 200, "Not verified")
+	held := b.Cookie("signet_refresh")
+	if got := b.Open(html.UnescapeString(link[1])); !strings.HasPrefix(got.At(), "/auth/confirm") || b.Cookie("signet_refresh") != held {
+		t.Errorf("ended at %.20s; rotated = %t", got.At(), b.Cookie("signet_refresh") != held)
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/signet/signet/internal/base/fault"
 	"github.com/signet/signet/internal/base/problem"
+	"github.com/signet/signet/internal/browser"
 	"github.com/signet/signet/internal/browser/page"
 	"github.com/signet/signet/internal/issuer/signin"
 	"github.com/signet/signet/internal/issuer/signin/maillink"
@@ -61,7 +62,7 @@ func (s *site) showLinkForm(w http.ResponseWriter, r *http.Request, o maillink.O
 	}
 	token := r.FormValue("token")
 	here := maillink.ConfirmPath + "?" + url.Values{"token": {token}}.Encode()
-	signInURL := "/auth/refresh?" + url.Values{"return_to": {here}}.Encode()
+	signInURL := browser.TripTo(here)
 	if h.Session.Identity != nil { // a session that does not count, which no refresh would mend
 		signInURL = s.browser.LoginURL(here)
 	}
