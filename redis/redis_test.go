@@ -73,16 +73,20 @@ func (r *rig) follow(options redis.Options) {
 	r.check(err)
 }
 
-// publish runs an issuer's publisher whose list holds these users, until stop.
+// publish runs an issuer's publisher whose list holds these users, until stop. It returns
+// once the issuer vouches for Redis, which is later than the users' keys appear.
 func (r *rig) publish(users ...string) (stop func()) {
 	r.t.Helper()
+	var vouched atomic.Bool
 	p, err := redispub.NewPublisher(r.URL, func(ctx context.Context, _ string, sink denylist.Sink) error {
 		err := sink.Reset()
 		for _, user := range users {
 			err = errors.Join(err, sink.Revoke(denylist.Entry{Kind: denylist.User, ID: user}))
 		}
 		for ; err == nil && ctx.Err() == nil; time.Sleep(50 * time.Millisecond) {
-			err = sink.Sync("")
+			if err = sink.Sync(""); err == nil {
+				vouched.Store(true)
+			}
 		}
 		return err
 	}, slog.New(slog.DiscardHandler))
@@ -91,6 +95,7 @@ func (r *rig) publish(users ...string) (stop func()) {
 	var running sync.WaitGroup
 	running.Go(func() { p.Run(ctx) })
 	r.t.Cleanup(running.Wait)
+	r.await("the first fill", vouched.Load)
 	return func() { cancel(); running.Wait() }
 }
 
@@ -207,7 +212,6 @@ func TestAChangeMadeWhileDisconnectedIsNotMissed(t *testing.T) {
 func TestARestartThatIsEmptyLosesNothingAndIsRefilled(t *testing.T) {
 	r := newRig(t, notifying...)
 	stop := r.publish("ana")
-	r.await("the first fill", func() bool { return r.do("EXISTS", redisfeed.FilledKey) == int64(1) })
 	r.follow(neverRescan)
 	r.soon(cy, nil)
 	stop()
