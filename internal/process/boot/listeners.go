@@ -59,8 +59,8 @@ func (c *Checker) tls() {
 		if c.Refuse(err); err != nil {
 			return
 		}
-		if time.Now().After(pair.Leaf.NotAfter) {
-			c.Warn("tls.cert_file expired on %s; renew it", pair.Leaf.NotAfter.Format(time.DateOnly))
+		if flaw := pair.Flaw(time.Now()); flaw != nil {
+			c.Warn("%v", flaw)
 		}
 		if pair.Leaf.VerifyHostname(public.Hostname()) != nil {
 			c.Warn("tls.cert_file is not for %s, the host of public_url, so browsers will refuse it", public.Hostname())

@@ -3,8 +3,6 @@ package httpd
 import (
 	"cmp"
 	"crypto/tls"
-	"errors"
-	"fmt"
 	"log/slog"
 	"net/url"
 	"path/filepath"
@@ -17,12 +15,8 @@ import (
 	"golang.org/x/crypto/acme/autocert"
 
 	"github.com/signet/signet/internal/base/host"
-	"github.com/signet/signet/internal/base/textfile"
 	"github.com/signet/signet/internal/process/config"
 )
-
-// lookEvery is how often a file that others may replace is looked at, while it is in use.
-const lookEvery = time.Second
 
 // serverTLS returns nil if the settings ask for plain HTTP.
 func serverTLS(cfg *config.Config, log *slog.Logger) (*tls.Config, error) {
@@ -36,53 +30,6 @@ func serverTLS(cfg *config.Config, log *slog.Logger) (*tls.Config, error) {
 		return &tls.Config{GetCertificate: files.get, NextProtos: []string{"http/1.1"}, MinVersion: tls.VersionTLS12}, err
 	}
 	return nil, nil //nolint:nilnil // as net/http spells "no TLS"
-}
-
-// ReadCertificate reads tls.cert_file and tls.key_file.
-func ReadCertificate(t config.TLS) (*tls.Certificate, error) {
-	chain, chainErr := textfile.Read(t.CertFile, 1)
-	key, keyErr := textfile.Read(t.KeyFile, 1)
-	if err := errors.Join(chainErr, keyErr); err != nil {
-		return nil, fmt.Errorf("tls: %w", err)
-	}
-	pair, err := tls.X509KeyPair(textfile.Decode(chain), textfile.Decode(key))
-	if err != nil {
-		return nil, fmt.Errorf("%w; cert_file wants the certificate and its chain, and key_file its private key, both as PEM with no passphrase", err)
-	}
-	return &pair, nil
-}
-
-// certificateFiles follows the files. A renewal writes one after the other, so while
-// they do not fit, the last pair that did goes on serving.
-type certificateFiles struct {
-	config.TLS
-	log *slog.Logger
-	now func() time.Time
-
-	mu      sync.Mutex
-	held    *tls.Certificate
-	looked  time.Time
-	failing bool
-}
-
-func (f *certificateFiles) get(*tls.ClientHelloInfo) (*tls.Certificate, error) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.now().Sub(f.looked) < lookEvery {
-		return f.held, nil
-	}
-	read, err := ReadCertificate(f.TLS)
-	switch {
-	case err == nil:
-		if !read.Leaf.Equal(f.held.Leaf) {
-			f.log.Info("serving a new certificate", "expires", read.Leaf.NotAfter)
-		}
-		f.held = read
-	case !f.failing:
-		f.log.Warn("cannot read the certificate; serving the last one", "cause", err)
-	}
-	f.looked, f.failing = f.now(), err != nil
-	return f.held, nil
 }
 
 // fromAuthority gets each certificate when it is first asked for, by the challenge of

@@ -23,10 +23,16 @@ type Certificate struct {
 // NewCertificate makes one that lasts for a day.
 func NewCertificate(t testing.TB) Certificate {
 	t.Helper()
+	return NewCertificateBetween(t, time.Time{}, time.Now().Add(24*time.Hour))
+}
+
+// NewCertificateBetween makes one that is valid from one time to the other.
+func NewCertificateBetween(t testing.TB, from, to time.Time) Certificate {
+	t.Helper()
 	dir := t.TempDir()
 	c := Certificate{CertFile: filepath.Join(dir, "cert.pem"), KeyFile: filepath.Join(dir, "key.pem")}
 	key, _ := ecdsa.GenerateKey(elliptic.P256(), rand.Reader) // which cannot fail
-	template := &x509.Certificate{DNSNames: []string{"localhost"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, NotAfter: time.Now().Add(24 * time.Hour)}
+	template := &x509.Certificate{DNSNames: []string{"localhost"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, NotBefore: from, NotAfter: to}
 	public, makeErr := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	private, keyErr := x509.MarshalPKCS8PrivateKey(key)
 	write := func(path, kind string, der []byte) error {
