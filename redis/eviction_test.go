@@ -36,6 +36,18 @@ func TestAnEvictionIsWarnedOfAndLiftsNothing(t *testing.T) {
 	r.soon(bo, nil)
 }
 
+func TestAKeyThatIsLostJustAfterAChangeLiftsNothing(t *testing.T) {
+	r := newRig(t, notifying...)
+	stop := r.publish("ana")
+	r.follow(neverRescan)
+	r.soon(ana, signet.ErrRevoked)
+
+	stop()
+	r.do("EVAL", `redis.call("EXPIRE", "revoked:user:ana", 100) redis.call("FLUSHDB") redis.call("SET", "revoked:user:bo", 1)`, 0)
+	r.soon(bo, signet.ErrRevoked)
+	r.now(ana, signet.ErrRevoked)
+}
+
 func TestTheManualsACLsAreEnough(t *testing.T) {
 	r := newRig(t, notifying...)
 	manual, err := os.ReadFile("../docs/reference/redis.md")

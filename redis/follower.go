@@ -3,6 +3,7 @@ package redis
 import (
 	"cmp"
 	"context"
+	"slices"
 	"strings"
 	"time"
 
@@ -54,8 +55,8 @@ func (f *follower) follow(ctx context.Context, working func()) (err error) {
 		case <-ctx.Done():
 			err = ctx.Err()
 		case err = <-f.changes.failed:
-		case key := <-f.changes.keys:
-			err = f.reload(key)
+		case changed := <-f.changes.keys:
+			err = f.reload(changed)
 		case <-beat.C:
 			err = f.beat(ctx)
 		case <-rescan.C:
@@ -67,13 +68,23 @@ func (f *follower) follow(ctx context.Context, working func()) (err error) {
 }
 
 // reload reads the given keys, and any others that are known to have changed.
-func (f *follower) reload(keys ...string) error {
+func (f *follower) reload(changes ...change) error {
 	for range len(f.changes.keys) {
-		keys = append(keys, <-f.changes.keys)
+		changes = append(changes, <-f.changes.keys)
+	}
+	keys, removed := make([]string, len(changes)), map[string]bool{}
+	for i, c := range changes {
+		keys[i], removed[c.key] = c.key, removed[c.key] || c.removal
 	}
 	records, err := redisfeed.Load(f.conn, keys)
-	f.copy.apply(records, time.Now())
+	f.copy.apply(withoutLost(records, removed), time.Now())
 	return err
+}
+
+// withoutLost leaves out the keys that are gone though nobody is known to have removed
+// them. Redis may have evicted one since it named it, and that must lift nothing.
+func withoutLost(records []redisfeed.Record, removed map[string]bool) []redisfeed.Record {
+	return slices.DeleteFunc(records, func(r redisfeed.Record) bool { return !r.Exists && !removed[r.Key] })
 }
 
 // rescan adds all that it finds. It drops what it does not find, and confirms the
@@ -86,7 +97,7 @@ func (f *follower) rescan(ctx context.Context) (err error) {
 	f.warnedEviction = f.warnedEviction || redisfeed.WarnOfEviction(ctx, f.Logger, f.conn)
 	f.copy.scan = new(denylist.List)
 	err = redisfeed.Scan(f.conn, func(records []redisfeed.Record) error {
-		f.copy.apply(records, time.Now())
+		f.copy.apply(withoutLost(records, nil), time.Now())
 		return f.reload() // a long scan must not delay a new revocation
 	})
 	var after string

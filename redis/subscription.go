@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync/atomic"
 
@@ -15,12 +16,20 @@ import (
 // After this many pings with no answer, the connection is taken for dead.
 const maxUnanswered = 10
 
-// subscription reports the names of keys that change. It ends at the first error,
+// removals are the events by which someone lifts a revocation. Nobody means to by "evicted".
+var removals = []string{"del", "expired", "rename_from", "move_from"}
+
+type change struct {
+	key     string
+	removal bool
+}
+
+// subscription reports the keys that change. It ends at the first error,
 // since to reconnect would hide the gap.
 type subscription struct {
 	pattern string
 	refusal error // nil if Redis allows it
-	keys    chan string
+	keys    chan change
 	failed  chan error
 
 	pubsub     redigo.PubSubConn
@@ -33,7 +42,7 @@ func subscribe(ctx context.Context, server *redisfeed.Server) (*subscription, er
 	if err != nil {
 		return nil, err
 	}
-	s := &subscription{keys: make(chan string, 1000), failed: make(chan error, 1), pubsub: redigo.PubSubConn{Conn: conn}}
+	s := &subscription{keys: make(chan change, 1000), failed: make(chan error, 1), pubsub: redigo.PubSubConn{Conn: conn}}
 	channels := fmt.Sprintf("__keyspace@%d__:", server.DB)
 	s.pattern = channels + redisfeed.Pattern
 	switch _, err := conn.Do("PSUBSCRIBE", s.pattern); {
@@ -53,11 +62,9 @@ func (s *subscription) receive(ctx context.Context, channels string) error {
 		case error:
 			return received
 		case redigo.Message:
-			if string(received.Data) == "evicted" { // nobody meant to lift it
-				continue
-			}
+			removal := slices.Contains(removals, string(received.Data))
 			select {
-			case s.keys <- strings.TrimPrefix(received.Channel, channels):
+			case s.keys <- change{strings.TrimPrefix(received.Channel, channels), removal}:
 			case <-ctx.Done():
 				return ctx.Err()
 			}
