@@ -9,6 +9,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"sync"
 	"time"
 
 	"github.com/signet/signet/internal/issuer/signin"
@@ -25,6 +26,7 @@ type Store struct {
 	location string        // safe to print
 	master   string        // see [Store.RequireMaster]
 	changed  chan struct{} // this process has committed a revocation
+	dropping sync.Mutex    // see [Store.dropIdle]
 
 	holders   group[string, signin.Holder]
 	rotations group[rotation, bool] // on PostgreSQL

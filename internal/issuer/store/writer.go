@@ -49,7 +49,11 @@ func (s *Store) failed(err error) error {
 	return failure(err)
 }
 
+// dropIdle runs one at a time. database/sql closes the dropped connections outside its
+// lock, from a slice that the pool fills again as soon as another call raises the limit.
 func (s *Store) dropIdle() {
+	s.dropping.Lock()
+	defer s.dropping.Unlock()
 	s.writer.SetMaxIdleConns(0)
 	s.writer.SetMaxIdleConns(maxConnections)
 }
